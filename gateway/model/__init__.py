@@ -1,0 +1,1 @@
+"""Tags, events, errors and time: what every layer speaks."""

@@ -1,0 +1,52 @@
+"""Time. Deadlines use the event loop's monotonic clock; the wall clock only labels events."""
+
+import asyncio
+import select
+import selectors
+from collections.abc import Coroutine
+from datetime import UTC, datetime
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+_SELECT_LIMIT = 1024  # select() takes no descriptor from here on
+
+
+def timestamp(seconds: float | None = None) -> str:
+    """Wall-clock time as events carry it: 2026-03-01T08:15:02.118Z."""
+    moment = datetime.now(UTC) if seconds is None else datetime.fromtimestamp(seconds, UTC)
+    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+async def sleep_until(moment: float) -> None:
+    """Sleep until the loop's clock has reached `moment`, even when a timer fires early."""
+    loop = asyncio.get_running_loop()
+    while (left := moment - loop.time()) > 0:
+        await asyncio.sleep(left)
+
+
+class _FineSelector(selectors.DefaultSelector):
+    """epoll rounds a wait up to whole milliseconds, which would turn a 1.2 ms guard time into 2 ms.
+
+    So a short wait goes through select() on the epoll descriptor itself, which counts microseconds.
+    """
+
+    def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
+        if timeout and self.fileno() < _SELECT_LIMIT:
+            if timeout > 0.02:
+                return super().select(timeout - 0.002)
+            if not select.select([self.fileno()], [], [], timeout)[0]:
+                return []
+            timeout = 0
+        return super().select(timeout)
+
+
+def new_event_loop() -> asyncio.AbstractEventLoop:
+    """An event loop whose timers are fine enough for serial timing."""
+    return asyncio.SelectorEventLoop(_FineSelector())
+
+
+def run(main: Coroutine[Any, Any, T]) -> T:
+    """`asyncio.run` on that loop."""
+    with asyncio.Runner(loop_factory=new_event_loop) as runner:
+        return runner.run(main)

@@ -1,0 +1,68 @@
+"""Events: what happened at a bus or a reader."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, Protocol
+
+
+class EventType(StrEnum):
+    TAG_ARRIVED = "tag.arrived"
+    TAG_DEPARTED = "tag.departed"
+    TAG_WRITTEN = "tag.written"
+    READER_ONLINE = "reader.online"
+    READER_OFFLINE = "reader.offline"
+    READER_WRITTEN = "reader.written"
+    READER_SIGNALLED = "reader.signalled"
+    INPUT_CHANGED = "input.changed"
+    BUS_UP = "bus.up"
+    BUS_DOWN = "bus.down"
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A journalled event. `details` holds the JSON fields of its type, such as `tag` or `reason`."""
+
+    seq: int
+    journal: str
+    time: str
+    type: EventType
+    gateway: str
+    bus: str
+    reader: str | None
+    details: Mapping[str, Any]
+
+    def to_json(self, *, replayed: bool) -> dict[str, Any]:
+        return {
+            "seq": self.seq,
+            "journal": self.journal,
+            "time": self.time,
+            "type": self.type.value,
+            "gateway": self.gateway,
+            "bus": self.bus,
+            "reader": self.reader,
+            "replayed": replayed,
+            **self.details,
+        }
+
+
+@dataclass(frozen=True, slots=True)
+class EventFilter:
+    """An event passes when it matches every set that is not empty."""
+
+    readers: frozenset[str] = frozenset()
+    buses: frozenset[str] = frozenset()
+    types: frozenset[EventType] = frozenset()
+
+    def passes(self, event: Event) -> bool:
+        return (
+            (not self.readers or event.reader in self.readers)
+            and (not self.buses or event.bus in self.buses)
+            and (not self.types or event.type in self.types)
+        )
+
+
+class Record(Protocol):
+    """Hands an event to the journal. Never blocks and never fails."""
+
+    def __call__(self, type: EventType, bus: str, reader: str | None, details: Mapping[str, Any]) -> None: ...
