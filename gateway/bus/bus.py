@@ -1,0 +1,155 @@
+"""A bus: one exchange at a time on one port, and an honest account of what went wrong.
+
+The bus hands back the first reply that fits. Whether that reply can be trusted is for the caller to settle,
+with `doubt`, since only the protocol knows how to ask again.
+"""
+
+import asyncio
+from collections import defaultdict, deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+from gateway.bus.doubt import Doubt
+from gateway.bus.exchange import STRAY, Exchange, Framing, Meaning, find_reply
+from gateway.bus.queue import BusQueue, check_deadline
+from gateway.bus.trace import Outcome, Trace
+from gateway.bus.wire import Wire
+from gateway.config.settings import BusSettings
+from gateway.model.errors import NoReply
+
+A = TypeVar("A")
+
+# Less surplus than this is line noise. More may be what is left of a reply.
+_NOISE_BYTES = 4
+# When replies slip, each lands one or two exchanges after its own.
+_RECENT_READERS = 3
+_OVERHEARD_BYTES = 4096
+
+
+@dataclass(slots=True)
+class Counters:
+    exchanges: int = 0
+    timeouts: int = 0
+    bad_frames: int = 0
+    seconds: float = 0.0
+
+
+class Bus:
+    """`async with bus.turn:` keeps several exchanges together. Hold it briefly: signals wait meanwhile."""
+
+    def __init__(self, settings: BusSettings, framing: Framing) -> None:
+        self.settings = settings
+        self.turn = BusQueue()
+        self.trace = Trace()
+        self.counters: defaultdict[int, Counters] = defaultdict(Counters)
+        self.on_lost: Callable[[str], None] = lambda _reason: None
+        self.wire = Wire(settings, lambda reason: self.on_lost(reason))
+        self.last_duration_s = 0.0
+        self._framing = framing
+        self._loop = asyncio.get_running_loop()
+        self._doubts: defaultdict[int | None, Doubt] = defaultdict(Doubt)
+        self._recent: deque[int] = deque(maxlen=_RECENT_READERS)
+        self._missed: set[int] = set()
+        self._overheard = b""
+
+    def doubt(self, address: int) -> Doubt:
+        return self._doubts[None if self._framing.anonymous else address]
+
+    def distrust(self, address: int) -> None:
+        """A reply went astray. The readers asked last may have had their own replies taken for another's."""
+        self.doubt(address).begin(self._loop.time(), out_of_step=True)
+        self._missed.update(self._recent if self._framing.anonymous else (address,))
+
+    def take_missed(self, address: int) -> bool:
+        """Whether a reply of this reader may have gone unheard since the last call."""
+        missed = address in self._missed
+        self._missed.discard(address)
+        return missed
+
+    def take_overheard(self) -> bytes:
+        """What was said outside any reply since the last call: all there is from a reader that only talks."""
+        overheard, self._overheard = self._overheard, b""
+        return overheard
+
+    async def overhear(self, longest_s: float) -> bytes:
+        """`take_overheard`, after waiting up to `longest_s` for something to be said."""
+        async with self.turn:
+            if not self._overheard and not self.wire.heard:
+                await self.wire.receive(lambda heard, _final: heard or None, longest_s)
+            return self.take_overheard() + self.wire.take_heard()
+
+    async def exchange(self, exchange: Exchange[A]) -> A:
+        """Raises `NoReply` once the request is out. Any other error means that nothing was sent."""
+        async with self.turn:
+            address, wire = exchange.address, self.wire
+            started = await self._send(address, exchange.frame)
+            allowed_s = wire.time_allowed(len(exchange.frame) + exchange.reply_bytes, exchange.busy_s)
+            found = None
+            try:
+                found = await wire.receive(partial(find_reply, exchange), allowed_s)
+            finally:
+                self._account(exchange, found, self._loop.time() - started)
+            if found is None:
+                raise NoReply(f"{self.settings.id}: no valid reply from address {address}")
+            return found[0]
+
+    async def listen(self, address: int, frame: bytes, window_s: float, meaning: Meaning) -> bytes:
+        """Send a request that has no reply, or many. Returns all but the echo, once the line is quiet."""
+        async with self.turn:
+            wire = self.wire
+            started = await self._send(address, frame)
+            try:
+                await wire.receive(lambda _heard, _final: None, window_s + wire.time_allowed(len(frame), 0))
+            finally:
+                heard = wire.take_heard()
+                self.trace.add(address, meaning, frame, heard, self._loop.time() - started, "listened")
+            return heard.replace(frame, b"", 1) if heard.lstrip(STRAY).startswith(frame) else heard
+
+    async def _send(self, address: int, frame: bytes) -> float:
+        wire = self.wire
+        await wire.wait_guard_time()
+        if wire.heard:
+            self._weigh_surplus(self._recent[-1] if self._recent else address, wire.take_heard())
+        now = self._loop.time()
+        check_deadline(now)
+        wire.send(frame)
+        if not self._recent or self._recent[-1] != address:
+            self._recent.append(address)
+        return now
+
+    def _account(self, exchange: Exchange[A], found: tuple[A, bytes] | None, duration_s: float) -> None:
+        address, heard = exchange.address, self.wire.take_heard()
+        counters = self.counters[address]
+        counters.exchanges += 1
+        counters.seconds += duration_s
+        self.last_duration_s = duration_s
+        outcome: Outcome = "ok"
+        if found is None:
+            rest = heard.replace(exchange.frame, b"", 1)
+            if rest.strip(STRAY):
+                outcome = "damaged"
+                counters.bad_frames += 1
+            else:
+                outcome = "timeout"
+                counters.timeouts += 1
+            self._weigh_surplus(address, rest)
+            self.doubt(address).begin(self._loop.time(), out_of_step=True)
+            self._missed.add(address)
+        elif found[1] and self._weigh_surplus(address, found[1]):
+            outcome = "surplus"
+            counters.bad_frames += 1
+        answer = found[0] if found else None
+        self.trace.add(address, exchange.meaning, exchange.frame, heard, duration_s, outcome, answer)
+
+    def _weigh_surplus(self, address: int, surplus: bytes) -> bool:
+        """Draw the consequences of bytes that answered no request. Returns whether there were any."""
+        self._overheard = (self._overheard + surplus)[-_OVERHEARD_BYTES:]
+        if self._framing.holds_reply(surplus):
+            self.distrust(address)
+        elif len(surplus.strip(STRAY)) > _NOISE_BYTES:
+            self.doubt(address).begin(self._loop.time(), out_of_step=False)
+        else:
+            return False
+        return True

@@ -1,0 +1,176 @@
+"""The link: bytes to and from a serial port or a serial device server. The only user of pyserial."""
+
+import asyncio
+import contextlib
+import errno
+import os
+import socket
+import struct
+import termios
+from collections.abc import Callable
+from typing import cast
+from urllib.parse import urlsplit
+
+import serial
+import serial.rs485
+import serial_asyncio
+
+from gateway.bus.threads import DISPOSABLE_THREADS
+from gateway.config.settings import BusSettings
+from gateway.model.errors import BusDown
+from gateway.model.lines import Parity
+
+_OPEN_TIMEOUT_S = 2.0
+_PARITY = {Parity.NONE: serial.PARITY_NONE, Parity.EVEN: serial.PARITY_EVEN, Parity.ODD: serial.PARITY_ODD}
+_ADVICE = {
+    errno.ENOENT: "it does not exist. Is the adapter plugged in?",
+    errno.EACCES: "permission denied. The gateway's user must be in the port's group, usually dialout",
+    errno.EBUSY: "another program holds it, such as ModemManager or a second gateway",
+    errno.EAGAIN: "another program holds it, such as ModemManager or a second gateway",
+    errno.EINVAL: "it refuses this baud rate or parity",
+    errno.ENOTTY: "it is not a serial port",
+}
+
+
+class Link(asyncio.Protocol):
+    """An open port. `on_lost` is called once, with the reason, unless the link was closed from here."""
+
+    def __init__(self, on_data: Callable[[bytes], None], on_lost: Callable[[str], None]) -> None:
+        self._on_data, self._on_lost = on_data, on_lost
+        self._closed = False
+        self.transport: asyncio.Transport
+
+    def data_received(self, data: bytes) -> None:
+        self._on_data(data)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        if not self._closed:
+            self._closed = True
+            self._on_lost(f"the port was lost: {exc or 'the other end hung up'}")
+
+    def write(self, data: bytes) -> None:
+        self.transport.write(data)
+
+    def close(self) -> None:
+        """Drop what is unsent: a command must not reach a reader long after its time."""
+        if not self._closed:
+            self._closed = True
+            self.transport.abort()
+
+
+def is_network(port: str) -> bool:
+    return port.startswith("tcp://")
+
+
+async def open_link(settings: BusSettings, link: Link) -> None:
+    """Connect `link` to the bus's port, or raise `BusDown` with the cause."""
+    try:
+        async with asyncio.timeout(_OPEN_TIMEOUT_S):
+            link.transport = await (_dial if is_network(settings.port) else _open_serial)(settings, link)
+    except TimeoutError:
+        raise BusDown(f"cannot open {settings.port}: no answer in {_OPEN_TIMEOUT_S:g} s") from None
+    except (OSError, ValueError, termios.error) as error:
+        raise BusDown(f"cannot open {settings.port}: {_cause(error)}") from None
+
+
+def _cause(error: BaseException) -> str:
+    # pyserial wraps the system's error in its own, and keeps the number only some of the time.
+    for candidate in (error, error.__context__):
+        if candidate and candidate.args and candidate.args[0] in _ADVICE:
+            return _ADVICE[candidate.args[0]]
+    number = getattr(error, "errno", None)
+    return os.strerror(number) if number and number > 0 else str(error)
+
+
+async def _dial(settings: BusSettings, link: Link) -> asyncio.Transport:
+    url = urlsplit(settings.port)
+    transport, _ = await asyncio.get_running_loop().create_connection(
+        lambda: link, url.hostname or "", url.port or 0
+    )
+    # Closing then resets the connection, so the kernel stops resending a stale command.
+    linger_none = struct.pack("ii", 1, 0)
+    transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger_none)
+    return transport
+
+
+async def _open_serial(settings: BusSettings, link: Link) -> asyncio.Transport:
+    loop = asyncio.get_running_loop()
+    opening = loop.run_in_executor(DISPOSABLE_THREADS, _open_port, settings)
+    try:
+        port = await asyncio.shield(opening)
+    except asyncio.CancelledError:
+        opening.add_done_callback(lambda late: late.exception() or _discard(late.result()))
+        raise
+    return cast(asyncio.Transport, _SerialTransport(loop, link, port))
+
+
+def _open_port(settings: BusSettings) -> "_Port":
+    port = _Port(settings.port, settings.baud, parity=_PARITY[settings.parity], exclusive=True, timeout=0)
+    try:
+        # Some drivers take the parity in silence and leave it off.
+        if settings.parity is not Parity.NONE and not termios.tcgetattr(port.fileno())[2] & termios.PARENB:
+            raise OSError(errno.EINVAL, "parity refused")
+        if settings.rs485:
+            port.rs485_mode = serial.rs485.RS485Settings()
+        with contextlib.suppress(ValueError, NotImplementedError):  # only USB adapters have a latency timer
+            port.set_low_latency_mode(True)
+    except BaseException:
+        port.close()
+        raise
+    port.settled = True
+    return port
+
+
+def _discard(port: "_Port") -> None:
+    asyncio.get_running_loop().run_in_executor(DISPOSABLE_THREADS, port.close)
+
+
+class _Port(serial.Serial):
+    """pyserial's port without its select() calls, which fail from descriptor 1024 on, and without its drain."""
+
+    settled = False
+
+    def read(self, size: int = 1) -> bytes:
+        try:
+            data = os.read(self.fileno(), size)
+        except BlockingIOError:
+            return b""
+        except OSError as error:
+            raise serial.SerialException(error.strerror) from None
+        if not data:
+            raise serial.SerialException("the device hung up")
+        return data
+
+    def _reconfigure_port(self, force_update: bool = False) -> None:
+        # The transport sets timeouts, which would reconfigure the device from the event loop.
+        if not self.settled:
+            super()._reconfigure_port(force_update)  # type: ignore[misc]
+
+    def close(self) -> None:
+        if self.is_open:
+            with contextlib.suppress(OSError, termios.error):
+                self.reset_output_buffer()  # or close() waits up to 30 s for a stuck adapter to drain
+        super().close()
+
+
+class _SerialTransport(serial_asyncio.SerialTransport):  # type: ignore[misc]
+    """Writes at once and never buffers, and closes off the event loop."""
+
+    def write(self, data: bytes) -> None:
+        if self._closing:
+            return
+        try:
+            if os.write(self._serial.fileno(), data) < len(data):
+                raise BlockingIOError
+        except BlockingIOError:
+            self._abort(OSError("the adapter takes no more bytes"))
+        except OSError as error:
+            self._abort(error)
+
+    def _abort(self, exc: Exception | None) -> None:
+        if not self._closing:
+            super()._abort(exc)
+
+    def _call_connection_lost(self, exc: Exception | None) -> None:
+        _discard(self._serial)
+        self._protocol.connection_lost(exc)

@@ -1,0 +1,112 @@
+"""A channel: commands to one reader, with the defence against late replies that every family shares.
+
+While the bus is in doubt, a command stands between two markers. The one before drains what is still on its
+way. The one after must be the very next reply: a reader answers in order, so had the command's true reply
+still been out, it would have come first.
+"""
+
+import asyncio
+from abc import ABC, abstractmethod
+from typing import Any, Generic, TypeVar
+
+from gateway.bus.bus import Bus
+from gateway.bus.exchange import Exchange
+from gateway.drivers.command import MISFITS, Command, Done, Result, Retry
+from gateway.model.errors import BusDown, NoReply, Timeout
+
+A = TypeVar("A")
+R = TypeVar("R", bound=Result)
+
+TRIES = 3
+
+
+class Channel(ABC, Generic[A]):
+    """Errors: `NoReply` when the command went out and may have run; `Timeout`, `BusDown` or `Busy` when it
+    did not go out; and whatever its `decode` raises for a refusal."""
+
+    def __init__(self, bus: Bus, address: int) -> None:
+        self.bus = bus
+        self.address = address
+        self._doubt = bus.doubt(address)
+        self._loop = asyncio.get_running_loop()
+
+    @abstractmethod
+    def exchange_for(self, command: Command[A, Any]) -> Exchange[A]:
+        """Frame a command for this reader."""
+
+    @abstractmethod
+    def marker(self) -> Exchange[Any]:
+        """A quick exchange that disturbs no tag, and whose matcher passes over every reply but its own.
+
+        The less one marker's reply looks like that of the marker before, the better.
+        """
+
+    @property
+    def in_doubt(self) -> bool:
+        return self._doubt.active
+
+    async def run(self, command: Command[A, R]) -> R:
+        """The usual way. A safe command is repeated when its reply is lost, and in doubt its data is
+        returned only when two replies agree. Any other command is sent once."""
+        if command.spec.retry is not Retry.SAFE:
+            return await self.send(command)
+        earlier: R | None = None
+        lost = 0
+        for _ in range(2 * TRIES):
+            try:
+                result = await self.send(command)
+            except Timeout:
+                lost += 1
+                if lost == TRIES:
+                    raise
+                continue
+            if not self._doubt.active or isinstance(result, Done) or result == earlier:
+                return result
+            earlier = result
+        raise NoReply(f"{self.bus.settings.id}: address {self.address} gives no two replies that agree")
+
+    async def send(self, command: Command[A, R]) -> R:
+        """Send once, between markers if the bus is in doubt."""
+        async with self.bus.turn:
+            await self.get_in_step()
+            answer = await self.bus.exchange(self.exchange_for(command))
+            if self._doubt.active:
+                await self._check_nothing_follows()
+            return self._decode(command, answer)
+
+    async def glance(self, command: Command[A, R]) -> R:
+        """Send once, with no marker after it. For polls, whose sightings are confirmed in their own way, and
+        for a command that must be followed by the next without anything between."""
+        async with self.bus.turn:
+            await self.get_in_step()
+            return self._decode(command, await self.bus.exchange(self.exchange_for(command)))
+
+    async def probe(self, command: Command[A, R]) -> R:
+        """Send once, with no marker at all: the cheapest way to learn that a dead reader is still dead."""
+        return self._decode(command, await self.bus.exchange(self.exchange_for(command)))
+
+    async def get_in_step(self) -> None:
+        if self._doubt.needs_marker(self._loop.time()):
+            try:
+                await self.bus.exchange(self.marker())
+            except NoReply as error:
+                raise Timeout(str(error)) from None  # the command itself has not gone out
+            self._doubt.marker_came(self._loop.time())
+
+    async def _check_nothing_follows(self) -> None:
+        try:
+            await self.bus.exchange(self.marker())
+        except (Timeout, BusDown) as error:
+            raise NoReply(str(error)) from None
+        if not self._doubt.in_step:
+            raise NoReply(f"{self.bus.settings.id}: a reply for address {self.address} may be another's")
+
+    def _decode(self, command: Command[A, R], answer: A) -> R:
+        try:
+            return command.decode(answer)
+        except MISFITS:
+            self.bus.distrust(self.address)
+            self.bus.counters[self.address].bad_frames += 1
+            raise NoReply(
+                f"{self.bus.settings.id}: the reply of address {self.address} does not fit {command.spec.name}"
+            ) from None
