@@ -24,7 +24,7 @@ class SimulatedBus:
             ...  # open bus.port
 
     `link` is where the symlink to the pty goes (default: a temporary folder). `tcp` serves loopback
-    instead: a port number, or True for a free one. `time_scale` multiplies wire and reader times: 0 is no delay.
+    instead: a port number, or True for a free one. `time_scale` multiplies wire and reader times.
     """
 
     def __init__(

@@ -1,5 +1,9 @@
 """The protocols that the simulator speaks: one line for each."""
 
+from gateway.simulator.multiiso import AsciiReader, MultiIsoReader
 from gateway.simulator.reader import SimulatedReader
 
-FAMILIES: dict[str, type[SimulatedReader]] = {}
+FAMILIES: dict[str, type[SimulatedReader]] = {
+    "multiiso-binary": MultiIsoReader,
+    "multiiso-ascii": AsciiReader,
+}

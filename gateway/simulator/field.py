@@ -72,7 +72,7 @@ class Field:
         return card if card and card.state is State.SELECTED else None
 
     def transceive(self, frame: bytes, technology: Technology) -> list[tuple[Card, bytes]]:
-        """Send a raw frame to all cards of a technology. Several answers are a collision; a NAK is left out."""
+        """Send a raw frame to all cards of a technology. Several answers collide; a NAK is left out."""
         answers = []
         for card in self.cards:
             if self.on and card.technology is technology:

@@ -1,7 +1,7 @@
 """What the firmware of every family builds on.
 
 A family subclasses `Framing` (bytes to frames) and `SimulatedReader` (`boot`, `accepts`, `handle`), and adds
-a line to `families.py`. Firmware never sleeps: `handle` runs at once, and says with `spend` how long each step
+a line to `families.py`. Firmware never sleeps: `handle` runs at once, and says with `spend` how long a step
 takes and with `send` what goes out after it. Until that time has passed, the reader ignores requests.
 """
 
@@ -171,11 +171,11 @@ class SimulatedReader:
         self.eeprom_writes += 1
         self._wire.counters.eeprom_writes += 1
 
-    def reboot(self) -> None:
-        """A reset by command: a reply that was sent before it still goes out."""
+    def reboot(self, ms: float | None = None) -> None:
+        """A reset by command, which takes `ms` or else `boot_ms`. A reply sent before it still goes out."""
         self._stop()
         self.field.switch(True)
-        self.now += self.boot_ms / 1000 * self._wire.time_scale
+        self.now += (self.boot_ms if ms is None else ms) / 1000 * self._wire.time_scale
         self.boot()
         self.announce()
 

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from gateway.simulator.cards.base import Bytes, Card, Silent, State, TypeACard, TypeBCard, as_bytes
 
-_FRAME_SIZES = (16, 24, 32, 40, 48, 64, 96, 128, 256)
+FRAME_SIZES = (16, 24, 32, 40, 48, 64, 96, 128, 256)
 _CHAINING, _WITH_CID, _NAK = 0x10, 0x08, 0x10
 _CRC = 2
 _UNKNOWN_INSTRUCTION = b"\x6d\x00"
@@ -110,7 +110,7 @@ class IsoDepA(IsoDep, TypeACard):
     def transceive(self, frame: bytes) -> bytes:
         if self.state is State.SELECTED and not self._active:
             if len(frame) == 2 and frame[0] == 0xE0:
-                self.activate(_FRAME_SIZES[min(frame[1] >> 4, 8)])
+                self.activate(FRAME_SIZES[min(frame[1] >> 4, 8)])
                 return self.ats
             if frame == b"\x50\x00":
                 self.halt()

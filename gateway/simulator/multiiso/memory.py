@@ -1,0 +1,207 @@
+"""Commands for the selected tag's memory: blocks, locks, MIFARE logins and values."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from gateway.simulator.cards.base import Card, Memory, Refused, TypeACard
+from gateway.simulator.cards.classic import Classic, value_block, value_in
+from gateway.simulator.cards.iso15693 import Iso15693
+from gateway.simulator.cards.labels import ICodeEpc, Sr176
+from gateway.simulator.multiiso.commands import CR, MORE, command
+from gateway.simulator.multiiso.framing import LONGEST_ANSWER, Answer, Failure
+
+if TYPE_CHECKING:
+    from gateway.simulator.multiiso.firmware import MultiIsoReader
+
+_READ_MS, _WRITE_MS, _LOGIN_MS = 2.0, 10.0, 4.9
+_READ_VALUE_MS, _WRITE_VALUE_MS, _CHANGE_VALUE_MS, _COPY_VALUE_MS = 2.3, 9.2, 18.4, 18.5
+_LAST_SHORT_BLOCK = 0x40
+_BLOCK_SIZES = (2, 4, 8, 12, 16)
+_NOT_READ_BACK = Answer(data=b"\x00")
+_TRANSPORT_KEYS = {
+    0xAA: bytes.fromhex("A0A1A2A3A4A5"),
+    0xBB: bytes.fromhex("B0B1B2B3B4B5"),
+    0xFF: b"\xff" * 6,
+}
+
+
+def _memory(reader: MultiIsoReader) -> Memory:
+    card = reader.field.selected_or_silent()
+    if not isinstance(card, Memory):
+        raise Failure("O")
+    return card
+
+
+def _classic(reader: MultiIsoReader) -> Classic:
+    card = reader.field.selected_or_silent()
+    if not isinstance(card, Classic):
+        raise Failure("F" if isinstance(card, TypeACard) else "O")
+    return card
+
+
+def _carried(card: Card | Memory | None) -> tuple[int, ...]:
+    """How many bytes the commands carry for one block. For Ultralight that is 16, not 4."""
+    if not isinstance(card, Memory):
+        return _BLOCK_SIZES
+    return (16 if isinstance(card, TypeACard) else card.block_size,)
+
+
+def _one_block(reader: MultiIsoReader, _: bytes) -> tuple[int, ...]:
+    return tuple(1 + size for size in _carried(reader.field.selected))
+
+
+def _several_blocks(reader: MultiIsoReader, parameters: bytes) -> int | tuple[int, ...]:
+    if len(parameters) < 2:
+        return MORE
+    return tuple(2 + parameters[1] * size for size in _carried(reader.field.selected))
+
+
+def _read(reader: MultiIsoReader, first: int, count: int) -> Answer:
+    reader.spend(_READ_MS * max(count, 1))
+    card = _memory(reader)
+    if isinstance(card, ICodeEpc):
+        raise Failure("O")
+    if not 0 < count * _carried(card)[0] <= LONGEST_ANSWER:
+        raise Failure("F")
+    return Answer(data=b"".join(map(card.read_block, range(first, first + count))))
+
+
+def _write(reader: MultiIsoReader, first: int, count: int, data: bytes) -> Answer:
+    reader.spend(_WRITE_MS * max(count, 1))
+    card = _memory(reader)
+    size = _carried(card)[0]
+    if not data or len(data) != count * size:
+        raise Failure("F")
+    verify = not reader.flag("no_read_after_write")
+    for step in range(count):
+        block = data[step * size : (step + 1) * size]
+        card.write_block(first + step, block)
+        if verify and not isinstance(card, ICodeEpc) and card.read_block(first + step) != block:
+            raise Failure("F")
+    return Answer(data=data) if verify else _NOT_READ_BACK
+
+
+def _short(parameters: bytes) -> int:
+    if not parameters:
+        raise Failure("?")
+    if parameters[0] > _LAST_SHORT_BLOCK:
+        raise Failure("R")
+    return parameters[0]
+
+
+@command("r", 1)
+def read_low_block(reader: MultiIsoReader, parameters: bytes) -> Answer:
+    return _read(reader, _short(parameters), 1)
+
+
+@command("rb", 1)
+def read_block(reader: MultiIsoReader, parameters: bytes) -> Answer:
+    return _read(reader, parameters[0], 1)
+
+
+@command("rd", 2, firmware="newer")
+def read_blocks(reader: MultiIsoReader, parameters: bytes) -> Answer:
+    return _read(reader, *parameters)
+
+
+@command("w", _one_block, own_size=True)
+def write_low_block(reader: MultiIsoReader, parameters: bytes) -> Answer:
+    return _write(reader, _short(parameters), 1, parameters[1:])
+
+
+@command("wb", _one_block, own_size=True)
+def write_block(reader: MultiIsoReader, parameters: bytes) -> Answer:
+    if not parameters:
+        raise Failure("?")
+    return _write(reader, parameters[0], 1, parameters[1:])
+
+
+@command("wd", _several_blocks, own_size=True, firmware="newer")
+def write_blocks(reader: MultiIsoReader, parameters: bytes) -> Answer:
+    if len(parameters) < 2:
+        raise Failure("?")
+    return _write(reader, parameters[0], parameters[1], parameters[2:])
+
+
+@command("k", 1)
+def lock_block(reader: MultiIsoReader, parameters: bytes) -> Answer:
+    reader.spend(_WRITE_MS)
+    card, block = reader.field.selected_or_silent(), parameters[0]
+    if not isinstance(card, Iso15693 | Sr176):
+        raise Failure("O")
+    if card.is_locked(block) if isinstance(card, Sr176) else card.security_status(block):
+        raise Failure("X")
+    card.lock_block(block)
+    return Answer("K", parameters)
+
+
+def _login_size(_: MultiIsoReader, parameters: bytes) -> int:
+    return 8 if len(parameters) < 2 or parameters[1] in _TRANSPORT_KEYS else 2
+
+
+@command("l", _login_size, own_size=True)
+def login(reader: MultiIsoReader, parameters: bytes) -> Answer:
+    if len(parameters) < 2:
+        raise Failure("?")
+    sector, kind, key = parameters[0], parameters[1], parameters[2:]
+    if sector > 0x3F or not (kind in _TRANSPORT_KEYS or 0x10 <= kind <= 0x4F):
+        raise Failure("R")
+    if kind not in _TRANSPORT_KEYS:
+        key = reader.key_table.mifare_key((kind - 0x10) % 0x20)
+    elif key in (b"", CR):
+        key = _TRANSPORT_KEYS[kind]
+    elif len(key) != 6:
+        raise Failure("?")
+    reader.spend(_LOGIN_MS)
+    card = _classic(reader)
+    try:
+        card.authenticate(sector * 4, "B" if kind == 0xBB or 0x30 <= kind <= 0x4F else "A", key)
+    except Refused:
+        raise Failure("X") from None
+    return Answer("L")
+
+
+def _value(card: Classic, block: int) -> Answer:
+    return Answer(data=value_in(card.read_block(block)).to_bytes(4, "big", signed=True))
+
+
+@command("rv", 1)
+def read_value(reader: MultiIsoReader, parameters: bytes) -> Answer:
+    reader.spend(_READ_VALUE_MS)
+    return _value(_classic(reader), parameters[0])
+
+
+@command("wv", 5)
+def write_value(reader: MultiIsoReader, parameters: bytes) -> Answer:
+    reader.spend(_WRITE_VALUE_MS)
+    card, block = _classic(reader), parameters[0]
+    card.write_block(block, value_block(int.from_bytes(parameters[1:], "big"), block))
+    return _NOT_READ_BACK if reader.flag("no_read_after_write") else _value(card, block)
+
+
+@command("+", 5)
+def increment(reader: MultiIsoReader, parameters: bytes) -> Answer:
+    reader.spend(_CHANGE_VALUE_MS)
+    card, block = _classic(reader), parameters[0]
+    card.increment(block, int.from_bytes(parameters[1:], "big"))
+    card.transfer(block)
+    return _value(card, block)
+
+
+@command("-", 5)
+def decrement(reader: MultiIsoReader, parameters: bytes) -> Answer:
+    reader.spend(_CHANGE_VALUE_MS)
+    card, block = _classic(reader), parameters[0]
+    card.decrement(block, int.from_bytes(parameters[1:], "big"))
+    card.transfer(block)
+    return _value(card, block)
+
+
+@command("=", 2)
+def copy_value(reader: MultiIsoReader, parameters: bytes) -> Answer:
+    reader.spend(_COPY_VALUE_MS)
+    card, (source, target) = _classic(reader), parameters
+    card.restore(source)
+    card.transfer(target)
+    return _value(card, target)
