@@ -28,6 +28,14 @@ _RECENT_READERS = 3
 _OVERHEARD_BYTES = 4096
 
 
+Arrivals = list[tuple[int, float]]
+"""How many bytes had been heard at each moment, in seconds from the request."""
+
+
+def _without_echo(heard: bytes, frame: bytes) -> bytes:
+    return heard.replace(frame, b"", 1) if heard.lstrip(STRAY).startswith(frame) else heard
+
+
 @dataclass(slots=True)
 class Counters:
     exchanges: int = 0
@@ -95,17 +103,24 @@ class Bus:
                 raise NoReply(f"{self.settings.id}: no valid reply from address {address}")
             return found[0]
 
-    async def listen(self, address: int, frame: bytes, window_s: float, meaning: Meaning) -> bytes:
+    async def listen(
+        self, address: int, frame: bytes, window_s: float, meaning: Meaning, arrivals: Arrivals | None = None
+    ) -> bytes:
         """Send a request that has no reply, or many. Returns all but the echo, once the line is quiet."""
         async with self.turn:
             wire = self.wire
             started = await self._send(address, frame)
+
+            def note(heard: bytes, _final: bool) -> None:
+                if arrivals is not None:
+                    arrivals.append((len(_without_echo(heard, frame)), wire.last_heard - started))
+
             try:
-                await wire.receive(lambda _heard, _final: None, window_s + wire.time_allowed(len(frame), 0))
+                await wire.receive(note, window_s + wire.time_allowed(len(frame), 0))
             finally:
                 heard = wire.take_heard()
                 self.trace.add(address, meaning, frame, heard, self._loop.time() - started, "listened")
-            return heard.replace(frame, b"", 1) if heard.lstrip(STRAY).startswith(frame) else heard
+            return _without_echo(heard, frame)
 
     async def _send(self, address: int, frame: bytes) -> float:
         wire = self.wire
@@ -127,7 +142,7 @@ class Bus:
         self.last_duration_s = duration_s
         outcome: Outcome = "ok"
         if found is None:
-            rest = heard.replace(exchange.frame, b"", 1)
+            rest = _without_echo(heard, exchange.frame)
             if rest.strip(STRAY):
                 outcome = "damaged"
                 counters.bad_frames += 1

@@ -77,4 +77,4 @@ def find_reply(exchange: Exchange[A], heard: bytes, final: bool) -> tuple[A, byt
 
 
 def _split(match: Match[A] | None, heard: bytes) -> tuple[A, bytes] | None:
-    return match and (match.answer, heard[: match.start] + heard[match.end :])
+    return (match.answer, heard[: match.start] + heard[match.end :]) if match else None

@@ -99,7 +99,7 @@ async def _open_serial(settings: BusSettings, link: Link) -> asyncio.Transport:
     try:
         port = await asyncio.shield(opening)
     except asyncio.CancelledError:
-        opening.add_done_callback(lambda late: late.exception() or _discard(late.result()))
+        opening.add_done_callback(lambda late: None if late.exception() else _discard(late.result()))
         raise
     return cast(asyncio.Transport, _SerialTransport(loop, link, port))
 

@@ -24,6 +24,8 @@ class Channel(ABC, Generic[A]):
     """Errors: `NoReply` when the command went out and may have run; `Timeout`, `BusDown` or `Busy` when it
     did not go out; and whatever its `decode` raises for a refusal."""
 
+    checksummed = True
+
     def __init__(self, bus: Bus, address: int) -> None:
         self.bus = bus
         self.address = address
@@ -43,7 +45,8 @@ class Channel(ABC, Generic[A]):
 
     @property
     def in_doubt(self) -> bool:
-        return self._doubt.active
+        """Without a checksum no single reply can be trusted, ever."""
+        return self._doubt.active or not self.checksummed
 
     async def run(self, command: Command[A, R]) -> R:
         """The usual way. A safe command is repeated when its reply is lost, and in doubt its data is
@@ -60,7 +63,7 @@ class Channel(ABC, Generic[A]):
                 if lost == TRIES:
                     raise
                 continue
-            if not self._doubt.active or isinstance(result, Done) or result == earlier:
+            if not self.in_doubt or isinstance(result, Done) or result == earlier:
                 return result
             earlier = result
         raise NoReply(f"{self.bus.settings.id}: address {self.address} gives no two replies that agree")
@@ -74,12 +77,15 @@ class Channel(ABC, Generic[A]):
                 await self._check_nothing_follows()
             return self._decode(command, answer)
 
-    async def glance(self, command: Command[A, R]) -> R:
+    async def glance(self, command: Command[A, R], exchange: Exchange[A] | None = None) -> R:
         """Send once, with no marker after it. For polls, whose sightings are confirmed in their own way, and
-        for a command that must be followed by the next without anything between."""
+        for a command that must be followed by the next without anything between.
+
+        `exchange` is the command already framed, which spares an idle poll that work.
+        """
         async with self.bus.turn:
             await self.get_in_step()
-            return self._decode(command, await self.bus.exchange(self.exchange_for(command)))
+            return self._decode(command, await self.bus.exchange(exchange or self.exchange_for(command)))
 
     async def probe(self, command: Command[A, R]) -> R:
         """Send once, with no marker at all: the cheapest way to learn that a dead reader is still dead."""

@@ -9,7 +9,9 @@ import functools
 import selectors
 
 
-class _JumpingSelector(selectors.DefaultSelector):
+class _JumpingSelector(selectors.PollSelector):
+    """poll(), unlike epoll, first lets the kernel finish handing over what was written to a pty."""
+
     def __init__(self):
         super().__init__()
         self.now = 1000.0

@@ -1,0 +1,33 @@
+"""What all Multi-ISO commands share."""
+
+from abc import abstractmethod
+from enum import Enum
+from typing import ClassVar, Generic, TypeVar
+
+from gateway.drivers.command import Command, Result
+from gateway.drivers.multiiso.answer import Answer
+from gateway.drivers.multiiso.framing import Request
+
+R = TypeVar("R", bound=Result)
+
+FACTORY_RESET_MS = 10 + 37
+
+
+class Shape(Enum):
+    """What a reply consists of."""
+
+    LINE = "one line"
+    LIST = "a line for each tag, then a short one"
+    TEXT = "one line of text, which shows by itself whether it has a flags byte"
+    SLOTTED = "one line, in the station's time slot, never with a flags byte"
+
+
+class MultiIsoCommand(Command[Answer, R], Generic[R]):
+    """`resets` counts the field resets that it may run. Their length is the reader's setting, so it comes on
+    top of `busy_ms`."""
+
+    shape: ClassVar[Shape] = Shape.LINE
+    resets: ClassVar[int] = 0
+
+    @abstractmethod
+    def encode(self) -> Request: ...

@@ -1,0 +1,65 @@
+"""Commands for the LEDs and the user port."""
+
+from gateway.drivers.command import Done, Effect, Malformed, Result, Retry, Risk, Spec
+from gateway.drivers.driver import Led
+from gateway.drivers.multiiso.answer import Answer
+from gateway.drivers.multiiso.commands.base import MultiIsoCommand
+from gateway.drivers.multiiso.framing import Request
+
+_LED_LETTERS = {Led.GREEN: b"dg", Led.RED: b"dr", Led.OFF: b"dn"}
+
+
+class SetLed(MultiIsoCommand[Done]):
+    """Light one LED, or none."""
+
+    led: Led
+
+    spec = Spec(
+        name="set_led", code="dg dr dn", busy_ms=1, retry=Retry.SAFE, risk=Risk.ADMIN, effect=Effect.OUTPUT
+    )
+
+    def encode(self) -> Request:
+        return Request(_LED_LETTERS[self.led])
+
+    def decode(self, answer: Answer) -> Done:
+        answer.expect(_LED_LETTERS[self.led].upper())
+        return Done()
+
+
+class Level(Result):
+    high: bool
+
+
+class ReadPort(MultiIsoCommand[Level]):
+    """Make the user port an input and read it."""
+
+    spec = Spec(
+        name="read_port", code="pr", busy_ms=1, retry=Retry.SAFE, risk=Risk.ADMIN, effect=Effect.OUTPUT
+    )
+
+    def encode(self) -> Request:
+        return Request(b"pr")
+
+    def decode(self, answer: Answer) -> Level:
+        (level,) = answer.data(1)
+        if level > 1:
+            raise Malformed("not a level")
+        return Level(high=bool(level))
+
+
+class WritePort(MultiIsoCommand[Done]):
+    """Make the user port an output and set it."""
+
+    high: bool
+
+    spec = Spec(
+        name="write_port", code="pw", busy_ms=1, retry=Retry.SAFE, risk=Risk.ADMIN, effect=Effect.OUTPUT
+    )
+
+    def encode(self) -> Request:
+        return Request(b"pw", bytes((self.high,)))
+
+    def decode(self, answer: Answer) -> Done:
+        if answer.data(1)[0] != self.high:
+            raise Malformed("not the level that was set")
+        return Done()

@@ -1,0 +1,132 @@
+"""Finding tags: quickly, at the right reader, and through restarts.
+
+An idle poll is one `m` with no field reset, which shows only new tags. A listed tag then stays silent, so
+whenever a reply may have gone unheard, the next poll is a census: a field reset, then `m`.
+"""
+
+import asyncio
+from collections.abc import Collection, Sequence
+from math import inf
+
+from gateway.bus.exchange import Exchange
+from gateway.drivers.driver import Sighting
+from gateway.drivers.multiiso.answer import Answer
+from gateway.drivers.multiiso.channel import MultiIsoChannel
+from gateway.drivers.multiiso.commands.search import PER_TAG_MS, SEARCH_ALL_MS, ListTags, Select, SelectUid
+from gateway.drivers.multiiso.preparation import Preparation
+from gateway.model.errors import CardError, NoTag, Timeout, Unsupported
+from gateway.model.tags import Tag
+
+# A restart into settings that look and take the same as ours shows nowhere, so they are renewed anyway.
+_RENEW_S = 60.0
+# An ordinary poll waits for this many new tags. More miss its deadline, and the census that follows waits for all.
+_USUAL_TAGS = 4
+_LINE_BYTES = 20
+
+_LIST, _SELECT = ListTags(), Select()
+
+
+class Polling:
+    def __init__(self, channel: MultiIsoChannel, preparation: Preparation, fast: bool) -> None:
+        self._channel = channel
+        self._bus = channel.bus
+        self._preparation = preparation
+        self._fast = fast
+        self._loop = asyncio.get_running_loop()
+        self._prepared_at = -inf
+        self._census_due = True
+        self._quickest_s = inf
+        self._idle_poll: Exchange[Answer] | None = None
+
+    def unsettle(self) -> None:
+        self._prepared_at = -inf
+
+    async def settle(self) -> None:
+        """Set the reader up, if that is due."""
+        if self._bus.take_missed(self._channel.address):
+            self.unsettle()  # a restart swallows a request, too
+        if self._prepared_at == -inf:
+            await self._channel.greet()
+            await self.prepare()
+
+    async def prepare(self) -> None:
+        self.unsettle()
+        self._census_due = True
+        await self._preparation.apply()
+        self._bus.take_missed(self._channel.address)
+        self._prepared_at, self._quickest_s = self._loop.time(), inf
+        self._idle_poll = self._channel.exchange_for(_LIST, SEARCH_ALL_MS + _USUAL_TAGS * PER_TAG_MS)
+
+    async def poll(self, known: Collection[str], census: bool) -> Sighting:
+        if census and self._loop.time() > self._prepared_at + _RENEW_S:
+            self.unsettle()
+        await self.settle()
+        census = census or self._census_due or not self._preparation.lists_new_only
+        self._census_due = True  # until this poll has ended well
+        try:
+            tags = await self._search(census)
+        except CardError:  # a collision on the air
+            return Sighting((), census=False)
+        if self._took_a_field_reset(tags):
+            self.unsettle()
+            if tags:
+                return await self.poll(known, census=True)
+        self._census_due = False
+        if tags and self._channel.in_doubt:
+            tags = await self._confirmed(tags, known)
+        return Sighting(tags, census)
+
+    async def _search(self, census: bool) -> Sequence[Tag]:
+        if not self._fast:
+            try:
+                return [(await self._channel.glance(_SELECT)).tag]
+            except NoTag:
+                return ()
+        if not census:
+            return (await self._channel.glance(_LIST, self._idle_poll)).tags
+        if self._preparation.lists_new_only:
+            await self._channel.glance(self._preparation.field_reset)
+        return (await self._channel.glance(_LIST)).tags
+
+    def _took_a_field_reset(self, tags: Sequence[Tag]) -> bool:
+        """A list that is slower than the quickest by most of a field reset comes from a restarted reader."""
+        if not self._preparation.lists_new_only:
+            return False
+        taken_s, quickest_s = self._bus.last_duration_s, self._quickest_s
+        self._quickest_s = min(quickest_s, taken_s)
+        tags_s = len(tags) * (
+            PER_TAG_MS / 1000 + _LINE_BYTES * (1 + self._channel.ascii) * self._bus.wire.byte_s
+        )
+        return taken_s > quickest_s + tags_s + max(0.7 * self._channel.reset_ms / 1000, 0.03)
+
+    async def _confirmed(self, tags: Sequence[Tag], known: Collection[str]) -> Sequence[Tag]:
+        """Keep a new tag only if this reader shows it again, in a reply that is surely its own."""
+        unsure = [tag for tag in tags if tag.uid not in known]
+        if not unsure:
+            return tags
+        self._census_due = True
+        await self._wake_tags()
+        unsure = [tag for tag in unsure if tag.random_uid or not await self._selects(tag)]
+        if unsure:
+            # A tag may miss one read, and a random UID is another after the reset.
+            await self._wake_tags()
+            again = {_likeness(tag) for tag in (await self._channel.send(_LIST)).tags}
+            unsure = [tag for tag in unsure if _likeness(tag) not in again]
+        if unsure:
+            self._bus.distrust(self._channel.address)  # the reader that did see it must look again
+        return [tag for tag in tags if tag not in unsure]
+
+    async def _wake_tags(self) -> None:
+        if self._preparation.lists_new_only:
+            await self._channel.run(self._preparation.field_reset)
+
+    async def _selects(self, tag: Tag) -> bool:
+        try:
+            await self._channel.send(SelectUid(uid=tag.uid_bytes))
+        except (NoTag, CardError, Unsupported, Timeout):
+            return False
+        return True
+
+
+def _likeness(tag: Tag) -> str:
+    return "random" if tag.random_uid else tag.uid

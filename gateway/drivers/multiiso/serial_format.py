@@ -1,0 +1,75 @@
+"""How a reader writes a tag's serial number, and how to get the bare UID back out of it."""
+
+from dataclasses import dataclass
+
+from gateway.drivers.command import Malformed
+from gateway.model.tags import Tag, Technology
+
+_TECHNOLOGY_OF_LETTER = {
+    "M": Technology.ISO14443A,
+    "J": Technology.ISO14443A,  # Jewel
+    "Z": Technology.ISO14443B,
+    "V": Technology.ISO15693,
+    "S": Technology.SR176,
+    "I": Technology.ICODE,
+    "E": Technology.ICODE_EPC,
+    "D": Technology.ICODE_UID,
+}
+_CASCADE_LEVEL = {4: 0, 7: 1, 10: 2}
+# The manuals do not say how much of an EPC or UID label's memory its serial number holds.
+_UID_SIZES = {
+    Technology.ISO14443A: tuple(_CASCADE_LEVEL),
+    Technology.ISO14443B: (4,),
+    Technology.ISO15693: (8,),
+    Technology.SR176: (8,),
+    Technology.ICODE: (8,),
+    Technology.ICODE_EPC: (12, 14),
+    Technology.ICODE_UID: (5, 12, 14, 17, 19, 21),
+}
+_TYPE_B_EXTENSION = 8  # application data, protocol info and CID
+
+
+@dataclass(frozen=True, slots=True)
+class SerialFormat:
+    """The flags that shape a serial number. `atqa` and `sak` count only with `extended`.
+
+    Reading is strict, since a line in another format is how a restart shows.
+    """
+
+    letter: bool = False
+    extended: bool = False
+    atqa: bool = False
+    sak: bool = False
+
+    def read(self, line: bytes) -> Tag:
+        if self.letter:
+            technology, body = _TECHNOLOGY_OF_LETTER.get(chr(line[0])), line[1:]
+        else:
+            technology, body = _guess_technology(line), line
+        sak = None
+        if self.extended and technology is Technology.ISO14443A and not _is_bare_jewel(line):
+            body, sak = self._unwrap_type_a(body)
+        elif self.extended and technology is Technology.ISO14443B:
+            body = body[:-_TYPE_B_EXTENSION]
+        if technology is None or len(body) not in _UID_SIZES[technology]:
+            raise Malformed("not a serial number")
+        if technology is Technology.ISO15693 and body[0] != 0xE0:
+            raise Malformed("not an ISO 15693 UID")
+        return Tag.of(body, technology, sak)
+
+    def _unwrap_type_a(self, body: bytes) -> tuple[bytes, int | None]:
+        uid = body[2 if self.atqa else 1 : -1 if self.sak else None]
+        if not self.atqa and body[0] != _CASCADE_LEVEL.get(len(uid)):
+            raise Malformed("the cascade level does not fit the UID")
+        return uid, body[-1] if self.sak else None
+
+
+def _is_bare_jewel(line: bytes) -> bool:
+    return line[:1] == b"J" and len(line) == 5
+
+
+def _guess_technology(uid: bytes) -> Technology | None:
+    """For firmware that cannot be made to name it. ISO 14443 B then passes for A."""
+    if len(uid) == 8:
+        return {0xE0: Technology.ISO15693, 0xD0: Technology.SR176}.get(uid[0], Technology.ICODE)
+    return next((technology for technology, sizes in _UID_SIZES.items() if len(uid) in sizes), None)
