@@ -1,11 +1,14 @@
 """The validated settings, with every default filled in and every secret loaded."""
 
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import Field, SecretStr
+from pydantic import AfterValidator, Field, SecretStr
 
 from gateway.config.credentials import CredentialSettings, NumberSettings
+from gateway.config.names import Name
 from gateway.config.section import Section
+from gateway.config.tokens import vet_hash
 from gateway.model.access import Scope
 from gateway.model.events import EventType
 from gateway.model.keys import Key
@@ -14,35 +17,35 @@ from gateway.model.tags import Technology
 
 
 class GatewaySettings(Section):
-    name: str = "gateway"
+    name: Name = "gateway"
     listen: str = "127.0.0.1:8080"
     state_dir: Path = Path("/var/lib/rfid-gateway")
     tls_cert: Path | None = None
     tls_key: Path | None = None
-    retention_days: float = 30
-    retention_mb: float = 256
-    max_signal_ms: int = 30_000
+    retention_days: float = Field(default=30, gt=0, le=36_500)
+    retention_mb: float = Field(default=256, gt=0, le=1_000_000)
+    max_signal_ms: int = Field(default=30_000, gt=0, le=86_400_000)
 
 
 class TokenSettings(Section):
-    name: str
-    sha256: str
+    name: Name
+    sha256: Annotated[str, AfterValidator(vet_hash)]
     scopes: frozenset[Scope]
 
 
 class InputSettings(Section):
     """`pin` is one of the protocol's `input_pins`."""
 
-    name: str
+    name: Name
     pin: str
     invert: bool = False
-    debounce_ms: int = 50
+    debounce_ms: int = Field(default=50, ge=0, le=60_000)
 
 
 class ReaderSettings(Section):
     """No `technologies` means all that the reader has. With `output` off, its output pin is never driven."""
 
-    id: str
+    id: Name
     address: int
     technologies: tuple[Technology, ...] = ()
     serial: str | None = None
@@ -50,19 +53,19 @@ class ReaderSettings(Section):
     number: NumberSettings | None = None
     inputs: tuple[InputSettings, ...] = ()
     output: bool = True
-    depart_after_ms: int = 600
+    depart_after_ms: int = Field(default=600, ge=0, le=600_000)
 
 
 class BusSettings(Section):
     """`choices` holds the protocol's own keys, such as `poll`. No `margin_ms` means the link's default."""
 
-    id: str
+    id: Name
     port: str
     protocol: str
     baud: int
     parity: Parity
-    guard_ms: float
-    margin_ms: float | None = None
+    guard_ms: float = Field(ge=0, le=1000)
+    margin_ms: float | None = Field(default=None, gt=0, le=10_000)
     rs485: bool = False
     choices: dict[str, str] = Field(default_factory=dict)
     readers: tuple[ReaderSettings, ...] = ()
@@ -79,11 +82,11 @@ class SinkSettings(Section):
 class WebhookSettings(SinkSettings):
     """`name` labels its metrics and logs, since a URL may hold a secret. `secret` is the `whsec_…` text."""
 
-    name: str
+    name: Name
     url: str
     secret: SecretStr
     ca_file: Path | None = None
-    timeout_ms: int = 10_000
+    timeout_ms: int = Field(default=10_000, gt=0, le=600_000)
 
 
 class MqttSettings(SinkSettings):
@@ -96,6 +99,8 @@ class MqttSettings(SinkSettings):
 
 
 class Settings(Section):
+    """`warnings` are lines for the log about what loads but is probably not meant."""
+
     gateway: GatewaySettings = GatewaySettings()
     tokens: tuple[TokenSettings, ...] = ()
     buses: tuple[BusSettings, ...] = ()
@@ -103,3 +108,4 @@ class Settings(Section):
     credentials: tuple[CredentialSettings, ...] = ()
     webhooks: tuple[WebhookSettings, ...] = ()
     mqtt: MqttSettings | None = None
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,140 @@
+"""The rules for [[buses]] and their readers, by what each protocol says of itself."""
+
+import os
+import re
+from collections.abc import Mapping
+
+from gateway.config.findings import not_among
+from gateway.config.listen import parse_listen
+from gateway.config.spelling import pick, to_path
+from gateway.config.table import Table, refuse_repeats
+from gateway.model.lines import ProtocolFacts
+
+_TCP = "tcp://"
+
+
+def vet_buses(buses: list[Table], protocols: Mapping[str, ProtocolFacts]) -> None:
+    ports: dict[str, Table] = {}
+    for bus in buses:
+        if (port := _vet_port(bus)) and (earlier := ports.setdefault(port, bus)) is not bus:
+            bus.refuse("port", f"{port} is already the port of {earlier.place}. A port carries one bus")
+        chosen = {key: bus.values.pop(key) for key in bus.source.protocol_keys if key in bus.values}
+        if facts := _protocol(bus, protocols):
+            _vet_line(bus, facts)
+            _gather_choices(bus, chosen, facts)
+            _vet_readers(bus, facts)
+        else:
+            bus.excuse("baud", "parity", "guard_ms")
+            for reader in bus.tables("readers"):
+                reader.excuse("address")
+    refuse_repeats(buses, "id")
+    refuse_repeats(readers_of(buses), "id")
+
+
+def readers_of(buses: list[Table]) -> list[Table]:
+    return [reader for bus in buses for reader in bus.tables("readers")]
+
+
+def _protocol(bus: Table, protocols: Mapping[str, ProtocolFacts]) -> ProtocolFacts | None:
+    if bus.get("protocol") is None:
+        bus.refuse("protocol", f"is missing. The protocols are: {', '.join(protocols)}")
+        return None
+    try:
+        bus.values["protocol"] = pick(bus.get("protocol"), tuple(protocols), "the protocols")
+    except ValueError as error:
+        bus.refuse("protocol", str(error))
+        return None
+    return protocols[bus.get("protocol")]
+
+
+def _vet_port(bus: Table) -> str | None:
+    """Put the port in its one form, and return what it leads to."""
+    port = bus.get("port")
+    if port is None:
+        return None
+    try:
+        if port.lower().startswith(_TCP):
+            bus.values["port"] = _device_server(port)
+            if bus.get("rs485") is True:
+                bus.refuse("rs485", "applies to local serial ports only. Set it on the device server")
+            return str(bus.get("port"))
+        if "://" in port or re.fullmatch(r"[^/]*:[0-9]+|(?i:COM)[0-9]+|tty[A-Z]+[0-9]+", port):
+            raise ValueError("must be a device path such as /dev/ttyUSB0, or tcp://HOST:PORT")
+        bus.values["port"] = str(to_path(port, bus.source.directory))
+    except ValueError as error:
+        bus.refuse("port", str(error))
+        return None
+    return os.path.realpath(str(bus.get("port")))
+
+
+def _device_server(url: str) -> str:
+    try:
+        address = parse_listen(url[len(_TCP) :].removesuffix("/"))
+        if address.port:
+            return f"{_TCP}{address}"
+    except ValueError:
+        pass
+    raise ValueError("must be tcp://HOST:PORT with a port from 1 to 65535, such as tcp://192.0.2.7:4001")
+
+
+def _vet_line(bus: Table, facts: ProtocolFacts) -> None:
+    bus.default("baud", facts.factory_baud)
+    bus.default("parity", facts.factory_parity)
+    bus.default("guard_ms", facts.guard_ms)
+    if bus.get("baud") not in facts.bauds:
+        bus.refuse("baud", not_among(bus.get("baud"), facts.bauds, f"the baud rates of {facts.name}"))
+    if bus.get("guard_ms") is not None and 0 <= bus.get("guard_ms") < facts.guard_ms:
+        bus.warn("guard_ms", f"{facts.name} readers may miss requests with less than {facts.guard_ms:g} ms")
+
+
+def _gather_choices(bus: Table, chosen: dict[str, str], facts: ProtocolFacts) -> None:
+    choices = bus.values["choices"] = {key: options[0] for key, options in facts.choices.items()}
+    for key, value in chosen.items():
+        try:
+            if key not in choices:
+                raise ValueError(f"is not a key of the protocol {facts.name}")
+            choices[key] = pick(value, facts.choices[key])
+        except ValueError as error:
+            bus.refuse(key, str(error))
+
+
+def _vet_readers(bus: Table, facts: ProtocolFacts) -> None:
+    readers = bus.tables("readers")
+    if not readers:
+        bus.warn("readers", "there are none, so this bus gives no taps. Add a [[buses.readers]] table")
+    for reader in readers:
+        _vet_reader(reader, facts)
+    if len(readers) > 1 and not facts.party_line:
+        bus.refuse(
+            "readers",
+            f"{facts.name} has no addresses on the wire, so it carries one reader, not {len(readers)}. "
+            "Give each reader its own port, or ready them for a party line with: rfid-gateway commission",
+        )
+    else:
+        refuse_repeats(readers, "address")
+    refuse_repeats(readers, "serial")
+
+
+def _vet_reader(reader: Table, facts: ProtocolFacts) -> None:
+    reader.default("address", facts.factory_address)
+    if reader.get("address") not in facts.addresses:
+        span = f"from {facts.addresses[0]} to {facts.addresses[-1]}"
+        reader.refuse("address", f"must be a whole number {span} on {facts.name}")
+    if reader.get("technologies") == []:
+        reader.refuse("technologies", "is empty. Leave the key out to search for all that the reader has")
+    for technology in reader.get("technologies") or ():
+        if technology not in facts.technologies:
+            what = f"the technologies of {facts.name}"
+            reader.refuse("technologies", not_among(str(technology), facts.technologies, what))
+    for key in ("technologies", "credential"):
+        if reader.get(key):
+            reader.values[key] = list(dict.fromkeys(reader.get(key)))
+    inputs = reader.tables("inputs")
+    for entry in inputs:
+        if entry.get("pin") is not None:
+            try:
+                entry.values["pin"] = pick(entry.get("pin"), facts.input_pins, f"the inputs of {facts.name}")
+            except ValueError as error:
+                entry.refuse("pin", str(error))
+    refuse_repeats(inputs, "name")
+    refuse_repeats(inputs, "pin")

@@ -1,0 +1,86 @@
+"""The rules for [[webhooks]] and [mqtt]. A URL may hold a secret, so no message quotes one."""
+
+import base64
+import hashlib
+import re
+from urllib.parse import SplitResult, unquote, urlsplit
+
+from gateway.config.buses import readers_of
+from gateway.config.listen import Listen
+from gateway.config.secret_files import Secrets, vet_authority, vet_certificate
+from gateway.config.table import Table, refuse_repeats, refuse_strangers
+
+_SECRET_PREFIX = "whsec_"
+
+
+def vet_webhooks(webhooks: list[Table], buses: list[Table], secrets: Secrets) -> None:
+    for webhook in webhooks:
+        if url := _vet_sink(webhook, buses, "https", "http"):
+            webhook.default("name", _name_after(url))
+            if url.scheme == "http" and not Listen(url.hostname or "", 0).is_loopback:
+                webhook.warn("url", "taps travel unencrypted. Use https://")
+        elif not webhook.has("name"):
+            webhook.excuse("name")
+        _load_signing_secret(webhook, secrets)
+    refuse_repeats(webhooks, "name")
+
+
+def vet_mqtt(mqtt: Table, buses: list[Table], secrets: Secrets) -> None:
+    if url := _vet_sink(mqtt, buses, "mqtts", "mqtt"):
+        if url.password is not None:
+            mqtt.refuse("url", "holds a password. Use username, and password_file or password_credential")
+        elif url.path.strip("/") or url.query or url.fragment:
+            mqtt.refuse("url", "must end after the port. Topics are always under rfid/{gateway}/")
+        elif url.username:
+            mqtt.default("username", unquote(url.username))
+    vet_certificate(mqtt, "cert_file", "key_file")
+    if mqtt.has("password_file") or mqtt.has("password_credential"):
+        if found := secrets.take(mqtt, "password", stand_in="unchecked"):
+            mqtt.values["password"] = found[1]
+        if not mqtt.has("username"):
+            mqtt.refuse("username", "is missing. MQTT sends a password only with a user name")
+
+
+def _vet_sink(sink: Table, buses: list[Table], secure: str, plain: str) -> SplitResult | None:
+    refuse_strangers(sink, "bus", buses, "id", "the ids under [[buses]]")
+    refuse_strangers(sink, "reader", readers_of(buses), "id", "the ids under [[buses.readers]]")
+    url = _split(sink.get("url") or "")
+    if url is None or url.scheme not in (secure, plain):
+        if sink.has("url"):
+            sink.refuse(
+                "url", f"must start with {secure}://HOST or {plain}://HOST, with any port up to 65535"
+            )
+        url = None
+    elif url.scheme == plain:
+        for key in ("ca_file", "cert_file"):
+            if sink.has(key):
+                sink.refuse(key, f"would have no effect: TLS needs a url that starts with {secure}://")
+    vet_authority(sink)
+    return url
+
+
+def _split(text: str) -> SplitResult | None:
+    try:
+        url = urlsplit(text)
+        return url if url.hostname and url.port != 0 and " " not in text else None
+    except ValueError:
+        return None
+
+
+def _name_after(url: SplitResult) -> str:
+    """The name keys the webhook's cursor, so it must not depend on the other webhooks or their order."""
+    host = re.sub("[^a-z0-9.]+", "-", url.hostname or "")[:50]
+    return f"{host}-{hashlib.sha256(url.geturl().encode()).hexdigest()[:6]}".lstrip("-.")
+
+
+def _load_signing_secret(webhook: Table, secrets: Secrets) -> None:
+    if found := secrets.take(webhook, "secret", stand_in=_SECRET_PREFIX + "AAAA"):
+        where, text = found
+        digits = text.strip().removeprefix(_SECRET_PREFIX).rstrip("=")
+        if re.fullmatch("[A-Za-z0-9+/]+", digits) and len(digits) % 4 != 1:
+            secret = base64.b64decode(digits + "==")
+            webhook.values["secret"] = _SECRET_PREFIX + base64.b64encode(secret).decode()
+            return
+        recipe = f'echo "{_SECRET_PREFIX}$(openssl rand -base64 32)"'
+        webhook.refuse(where, f"the file must hold {_SECRET_PREFIX} and base64 text. Make it with: {recipe}")
+    webhook.excuse("secret")
