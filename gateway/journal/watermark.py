@@ -1,0 +1,62 @@
+"""The highest `seq` ever published, kept where a full disk cannot stop it.
+
+The file is overwritten in place, which needs no new block. Where even that fails it is removed, and a
+missing watermark stands for "up to `UNKNOWN_SPAN` past the last stored event".
+"""
+
+import os
+import zlib
+from pathlib import Path
+
+from gateway.journal.files import PRIVATE, require_version, sync_directory
+
+UNKNOWN_SPAN = 1_000_000_000
+
+_VERSION = 1
+
+
+def _line(version: int, seq: int) -> bytes:
+    fields = b"%d %020d" % (version, seq)
+    return b"%s %08x\n" % (fields, zlib.crc32(fields))
+
+
+class Watermark:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def read(self) -> int | None:
+        try:
+            line = self._path.read_bytes()
+            version, seq = map(int, line.split()[:2])
+        except (OSError, ValueError):
+            return None
+        require_version(self._path, version, _VERSION)
+        return seq if line == _line(version, seq) else None
+
+    def write(self, seq: int, *, durable: bool) -> None:
+        line = _line(_VERSION, seq)
+        descriptor = os.open(self._path, os.O_WRONLY | os.O_CREAT, PRIVATE)
+        try:
+            if os.write(descriptor, line) < len(line):
+                raise OSError(f"{self._path} was written in part")
+            if durable:
+                os.ftruncate(descriptor, len(line))
+                os.fdatasync(descriptor)
+        finally:
+            os.close(descriptor)
+
+    def cover(self, seq: int, stored: int) -> bool:
+        """Make sure that the next start goes on after `seq`, when the database only reaches `stored`."""
+        try:
+            self.write(seq, durable=True)
+        except OSError:
+            return seq <= stored + UNKNOWN_SPAN and self._remove()
+        return True
+
+    def _remove(self) -> bool:
+        try:
+            self._path.unlink(missing_ok=True)
+            sync_directory(self._path.parent)
+        except OSError:
+            return False
+        return True
