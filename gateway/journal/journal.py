@@ -39,7 +39,7 @@ class JournalHealth:
 
 @dataclass(frozen=True, slots=True)
 class JournalStatistics:
-    """Counts are since the start. `subscribers` includes the sinks."""
+    """Counts are since the start."""
 
     events: Mapping[EventType, int]
     subscribers: int
@@ -87,6 +87,10 @@ class Journal:
         return self._feed.gateway
 
     @property
+    def state_dir(self) -> Path:
+        return self._storage.path.parent
+
+    @property
     def head(self) -> int:
         """The last `seq` that was published."""
         return self._feed.head
@@ -117,9 +121,13 @@ class Journal:
         """Follow the journal from a position, or from now on."""
         _check_position(after)
         start = Position(self.id, self.head) if after is None else Position(journal or self.id, after)
-        subscription = Subscription(self._feed, filter, start, self._subscriptions.discard)
+        subscription = self.follow(filter, start)
         self._subscriptions.add(subscription)
         return subscription
+
+    def follow(self, filter: EventFilter, start: Position) -> Subscription:
+        """A subscription for a part of the gateway itself, which does not count as a subscriber."""
+        return Subscription(self._feed, filter, start, self._subscriptions.discard)
 
     async def page(
         self,

@@ -2,7 +2,10 @@
 
 import asyncio
 import json
+import math
+import time
 from dataclasses import dataclass
+from datetime import datetime
 from enum import StrEnum
 from typing import Any
 
@@ -19,10 +22,17 @@ class Entry:
 
     __slots__ = ("_texts", "event", "recorded")
 
-    def __init__(self, event: Event, recorded: float = float("-inf")) -> None:
+    def __init__(self, event: Event, recorded: float = -math.inf) -> None:
         self.event = event
         self.recorded = recorded  # on the loop's clock; an event read back from the disk is simply old
         self._texts = ["", ""]
+
+    @property
+    def age_s(self) -> float:
+        """Only the wall clock knows the age of an event that was read back from the disk."""
+        if self.recorded == -math.inf:
+            return max(0.0, time.time() - datetime.fromisoformat(self.event.time).timestamp())
+        return asyncio.get_running_loop().time() - self.recorded
 
     @property
     def late(self) -> bool:

@@ -15,8 +15,7 @@ UNKNOWN_SPAN = 1_000_000_000
 _VERSION = 1
 
 
-def _line(version: int, seq: int) -> bytes:
-    fields = b"%d %020d" % (version, seq)
+def _line(fields: bytes) -> bytes:
     return b"%s %08x\n" % (fields, zlib.crc32(fields))
 
 
@@ -27,14 +26,17 @@ class Watermark:
     def read(self) -> int | None:
         try:
             line = self._path.read_bytes()
-            version, seq = map(int, line.split()[:2])
+            fields = line.rpartition(b" ")[0]
+            if line != _line(fields):  # first, or a garbled version would keep the gateway from starting
+                return None
+            version, _, seq = fields.partition(b" ")
+            require_version(self._path, int(version), _VERSION)
+            return int(seq)
         except (OSError, ValueError):
             return None
-        require_version(self._path, version, _VERSION)
-        return seq if line == _line(version, seq) else None
 
     def write(self, seq: int, *, durable: bool) -> None:
-        line = _line(_VERSION, seq)
+        line = _line(b"%d %020d" % (_VERSION, seq))
         descriptor = os.open(self._path, os.O_WRONLY | os.O_CREAT, PRIVATE)
         try:
             if os.write(descriptor, line) < len(line):

@@ -1,0 +1,107 @@
+"""One connection to an MQTT broker. All that is known about aiomqtt is here."""
+
+import asyncio
+import logging
+import socket
+from contextlib import suppress
+from urllib.parse import urlsplit
+
+import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
+
+from gateway.config.settings import MqttSettings
+from gateway.sinks.network import client_context, connection_fault
+from gateway.sinks.sink import SinkFault
+
+_KEEPALIVE_S = 15  # the broker gives up on a silent gateway, and sends its will, after 1.5 times this
+_ANSWER_S = 10
+
+# The library would log a lasting fault at every attempt. The sink reports it once.
+_library_log = logging.getLogger(f"{__name__}.library")
+_library_log.setLevel(logging.CRITICAL)
+
+
+class Broker(aiomqtt.Client):
+    """Every failure is a `SinkFault`. Whatever happens, end with `drop`.
+
+    aiomqtt has no way to give up a connection that is half made or does not answer. Left alone, it could
+    come alive later and push out its successor, which has the same client id. Hence the subclass.
+    """
+
+    @classmethod
+    async def connect(cls, settings: MqttSettings, client_id: str, will_topic: str, will: str) -> "Broker":
+        url = urlsplit(settings.url)
+        tls = None
+        if url.scheme == "mqtts":
+            tls = await asyncio.to_thread(
+                client_context, settings.ca_file, settings.cert_file, settings.key_file
+            )
+        broker = cls(
+            url.hostname or "",
+            url.port or (8883 if tls else 1883),
+            username=settings.username,
+            password=settings.password.get_secret_value() if settings.password else None,
+            identifier=client_id,
+            will=aiomqtt.Will(will_topic, will, qos=1, retain=True),
+            clean_session=True,  # the journal is the queue
+            keepalive=_KEEPALIVE_S,
+            timeout=_ANSWER_S,
+            tls_context=tls,
+            logger=_library_log,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        broker._disconnected.add_done_callback(_mark_seen)
+        opening = asyncio.create_task(broker._open())
+        try:
+            await asyncio.shield(opening)
+        except BaseException:
+            broker.drop()
+            opening.add_done_callback(_mark_seen)
+            opening.add_done_callback(lambda _: broker.drop())  # its thread may yet make a socket
+            raise
+        return broker
+
+    async def _open(self) -> None:
+        try:
+            await self.__aenter__()
+        except MqttConnectError as error:
+            raise SinkFault(f"the broker refused the login: {error}. Check username and password.") from None
+        except (aiomqtt.MqttError, UnicodeError) as error:
+            if isinstance(error.__context__, TimeoutError):
+                raise SinkFault(
+                    "no answer from the broker. Check the url, and whether its port needs mqtts:// "
+                    "or a client certificate."
+                ) from None
+            raise connection_fault(error) from None
+
+    async def send(self, topic: str, text: str, *, retain: bool = False) -> None:
+        """Returns when the broker has acknowledged it. Messages leave in the order of the calls."""
+        try:
+            await self.publish(topic, text, qos=1, retain=retain)
+        except aiomqtt.MqttError as error:
+            raise SinkFault(f"the broker did not take a message: {error}. Check its log.") from None
+
+    async def watch(self) -> None:
+        """Raises as soon as the connection ends."""
+        await asyncio.wait([self._disconnected])
+        raise SinkFault(
+            "the connection to the broker was lost. If this repeats, check that no other gateway "
+            "has the same name."
+        )
+
+    async def leave(self) -> None:
+        """Disconnect in good order, so that the broker discards the will."""
+        with suppress(aiomqtt.MqttError):
+            await self.__aexit__(None, None, None)
+
+    def drop(self) -> None:
+        """The library sees the end of the stream, and cleans up as after any lost connection."""
+        if isinstance(connection := self._client.socket(), socket.socket):
+            with suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
+
+
+def _mark_seen(outcome: "asyncio.Future[None]") -> None:
+    """Keeps asyncio from logging a failure that nobody waits for any more."""
+    if not outcome.cancelled():
+        outcome.exception()
