@@ -1,0 +1,1 @@
+"""The running installation: pollers, presence, reader health, leases and signals."""

@@ -1,0 +1,89 @@
+"""Requests to a whole bus: discovery and broadcast."""
+
+import asyncio
+from contextlib import AsyncExitStack
+
+from pydantic import BaseModel, Field
+
+from gateway.bus.queue import Priority, traffic
+from gateway.config.settings import ReaderSettings
+from gateway.drivers.command import AnyCommand, Effect
+from gateway.drivers.family import Conflict
+from gateway.drivers.registry import PROTOCOLS
+from gateway.model.access import Caller, Scope
+from gateway.model.errors import BusDown, Busy, Unsupported
+from gateway.site.errands import Begin
+from gateway.site.raw_commands import authorize, follow_up
+from gateway.site.reader import REQUEST_DEADLINE_S
+from gateway.site.running_bus import RunningBus
+
+
+class FoundReader(BaseModel):
+    address: int = Field(examples=[1])
+    firmware: str
+    serial: str | None
+    reader: str | None = Field(description="Its id in the config; null if it is not in there.")
+
+
+class DiscoveryReport(BaseModel):
+    readers: list[FoundReader]
+    conflicts: list[Conflict] = Field(description="Addresses that more than one reader seems to have.")
+
+
+async def discover(bus: RunningBus, caller: Caller) -> DiscoveryReport:
+    caller.require(Scope.ADMIN)
+
+    async def work(begin: Begin) -> DiscoveryReport:
+        _require_up(bus)
+        if bus.discovering:
+            raise Busy(f"a discovery is already running on bus '{bus.id}'")
+        begin()
+        bus.discovering = True
+        try:
+            discovery = await bus.family.discover(bus.bus)
+        finally:
+            bus.discovering = False
+        ids = {reader.settings.address: reader.id for reader in bus.readers}
+        readers = [
+            FoundReader(
+                address=each.address, firmware=each.firmware, serial=each.serial, reader=ids.get(each.address)
+            )
+            for each in discovery.readers
+        ]
+        return DiscoveryReport(readers=readers, conflicts=discovery.conflicts)
+
+    return await bus.errands.run(work)
+
+
+async def broadcast(bus: RunningBus, caller: Caller, command: AnyCommand, confirm: bool) -> None:
+    """No reader can be heard to confirm a broadcast, so its events have the outcome `unknown`."""
+    caller.require(Scope.ADMIN)
+    if command.spec.effect is Effect.CARD:
+        raise Unsupported("a command that may change a card cannot be broadcast: send it to one reader")
+    authorize(bus.family, caller, command, confirm)
+    _require_up(bus)
+    readers = bus.readers
+    unlisted = ReaderSettings(id="any", address=PROTOCOLS[bus.settings.protocol].factory_address)
+    for driver in [reader.driver for reader in readers] or [bus.family.driver(bus.bus, unlisted)]:
+        driver.vet(command)
+    deadline = asyncio.get_running_loop().time() + REQUEST_DEADLINE_S
+
+    async def work(begin: Begin) -> None:
+        async with AsyncExitStack() as leases:
+            # Between another request's select and its write, a broadcast could select a different card.
+            for reader in readers:
+                await reader.lease.take(deadline, first=True)
+                leases.callback(reader.lease.release)
+            with traffic(Priority.REQUEST, deadline):
+                await leases.enter_async_context(bus.bus.turn)
+            begin()
+            await bus.family.broadcast(bus.bus, command)
+            for reader in readers:
+                follow_up(reader, caller, command, "unknown")
+
+    await bus.errands.run(work)
+
+
+def _require_up(bus: RunningBus) -> None:
+    if not bus.bus.wire.is_open:
+        raise BusDown(f"{bus.id}: {bus.bus.wire.problem}")

@@ -1,0 +1,37 @@
+"""Debounces a reader's named inputs. No I/O."""
+
+from collections.abc import Mapping, Sequence
+
+from gateway.config.settings import InputSettings
+
+
+class Inputs:
+    """`levels` is None for an input that has not been read yet. The first reading is no change."""
+
+    def __init__(self, settings: Sequence[InputSettings]) -> None:
+        self._settings = settings
+        self.levels: dict[str, bool | None] = {each.name: None for each in settings}
+        self._settled_at: dict[str, float] = {}
+
+    @property
+    def next_reading(self) -> float | None:
+        """When a change that is still bouncing can be believed."""
+        return min(self._settled_at.values(), default=None)
+
+    def weigh(self, pins: Mapping[str, bool], now: float) -> dict[str, bool]:
+        """The inputs that have changed."""
+        changed = {}
+        for each in self._settings:
+            if each.pin not in pins:
+                continue
+            level = pins[each.pin] != each.invert
+            if self.levels[each.name] not in (None, level):
+                if now < self._settled_at.setdefault(each.name, now + each.debounce_ms / 1000):
+                    continue
+                changed[each.name] = level
+            self.levels[each.name] = level
+            self._settled_at.pop(each.name, None)
+        return changed
+
+    def interrupt(self) -> None:
+        self._settled_at.clear()

@@ -1,0 +1,146 @@
+"""The manuals' own commands on a running site: who may send them, and what must follow them."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+from gateway.drivers.command import AnyCommand, Effect, Result, Risk
+from gateway.drivers.driver import Capability
+from gateway.drivers.family import Family
+from gateway.model.access import Caller, Scope
+from gateway.model.errors import (
+    ConfirmationRequired,
+    GatewayError,
+    InvalidRequest,
+    NoReply,
+    OutcomeUnknown,
+    Timeout,
+    Unsupported,
+)
+from gateway.model.events import EventType
+from gateway.site.reader import Reader
+
+STEP_LIMIT = 32
+
+_EVENT_OF = {
+    Effect.CARD: EventType.TAG_WRITTEN,
+    Effect.READER: EventType.READER_WRITTEN,
+    Effect.STATE: EventType.READER_WRITTEN,
+    Effect.OUTPUT: EventType.READER_SIGNALLED,
+}
+
+
+class StepError(BaseModel):
+    code: str = Field(examples=["no_tag"])
+    detail: str
+
+
+class StepReport(BaseModel):
+    command: str
+    outcome: Literal["done", "failed", "skipped"]
+    result: dict[str, Any] | None = None
+    error: StepError | None = None
+
+
+class TransactionReport(BaseModel):
+    ok: bool = Field(description="Every step is done. After one that failed, the rest are skipped.")
+    steps: list[StepReport]
+
+
+def authorize(family: Family, caller: Caller, command: AnyCommand, confirm: bool) -> None:
+    risk = command.risk()
+    caller.require(risk.scope)
+    if command.spec.effect is Effect.OUTPUT:
+        caller.require(Scope.SIGNAL)
+    if type(command) not in family.commands:
+        raise Unsupported(f"this reader takes only the commands whose names begin with '{family.name}.'")
+    if risk is Risk.IRREVERSIBLE and not confirm:
+        raise ConfirmationRequired(f'{_name(family, command)} cannot be undone: add "confirm": true')
+
+
+async def run_command(reader: Reader, caller: Caller, command: AnyCommand, confirm: bool) -> Result:
+    _check(reader, caller, command, confirm)
+
+    async def operation() -> Result:
+        await _end_login(reader)
+        return await _execute(reader, caller, command)
+
+    return await reader.under_lease(operation, with_tags=False)
+
+
+async def run_transaction(
+    reader: Reader, caller: Caller, steps: Sequence[tuple[AnyCommand, bool]]
+) -> TransactionReport:
+    """Each step is a command and its `confirm`. All are checked before the first is sent."""
+    if not 1 <= len(steps) <= STEP_LIMIT:
+        raise InvalidRequest(f"a transaction has 1 to {STEP_LIMIT} steps, not {len(steps)}")
+    for number, (command, confirm) in enumerate(steps, 1):
+        try:
+            _check(reader, caller, command, confirm)
+        except GatewayError as error:
+            raise type(error)(f"step {number}: {error}", **error.details) from None
+    reports = [StepReport(command=_name(reader.family, command), outcome="skipped") for command, _ in steps]
+
+    async def operation() -> None:
+        await _end_login(reader)
+        for report, (command, _) in zip(reports, steps, strict=True):
+            try:
+                result = await _execute(reader, caller, command)
+            except GatewayError as error:
+                report.outcome, report.error = "failed", StepError(code=error.code, detail=str(error))
+                return
+            report.outcome, report.result = "done", result.model_dump(mode="json")
+
+    await reader.under_lease(operation, with_tags=False)
+    return TransactionReport(ok=reports[-1].outcome == "done", steps=reports)
+
+
+def follow_up(reader: Reader, caller: Caller, command: AnyCommand, outcome: str) -> None:
+    """Put right what a command that went out may have left behind, and journal it."""
+    effect = command.spec.effect
+    if effect is Effect.OUTPUT:
+        reader.signals.raised_by_command(reader.context.max_signal_ms / 1000)
+    elif effect is not Effect.NONE:
+        reader.disturbed = True
+    if effect in (Effect.STATE, Effect.READER):
+        reader.driver.unsettle()
+    if effect in _EVENT_OF:
+        details = {"token": caller.name, "command": _name(reader.family, command), "outcome": outcome}
+        reader.record(_EVENT_OF[effect], details)
+
+
+def _check(reader: Reader, caller: Caller, command: AnyCommand, confirm: bool) -> None:
+    authorize(reader.family, caller, command, confirm)
+    reader.require(Capability.COMMANDS)
+    reader.driver.vet(command)
+
+
+async def _end_login(reader: Reader) -> None:
+    """A raw read must not go on where a named key has opened the card: it could read that key's trailer."""
+    if reader.may_be_logged_in:
+        reader.disturbed = True  # what this census sees is left for the next
+        if not (await reader.driver.poll(reader.presence.uids, census=True)).census:
+            raise Timeout("the reader's field could not be reset, so the command was not sent")
+        reader.may_be_logged_in = False
+
+
+async def _execute(reader: Reader, caller: Caller, command: AnyCommand) -> Result:
+    outcome = "unknown"
+    try:
+        result = await reader.driver.execute(command)
+        outcome = "done"
+        return result
+    except NoReply as error:
+        if command.spec.effect in _EVENT_OF:
+            raise OutcomeUnknown(f"{error}. The command may have run, and was not repeated") from None
+        raise
+    except GatewayError as error:
+        outcome = "unknown" if isinstance(error, OutcomeUnknown) else "failed"
+        raise
+    finally:
+        follow_up(reader, caller, command, outcome)
+
+
+def _name(family: Family, command: AnyCommand) -> str:
+    return f"{family.name}.{command.spec.name}"

@@ -1,0 +1,146 @@
+"""One configured bus while the gateway runs: its port is kept open, and its readers are polled."""
+
+import asyncio
+import logging
+from collections.abc import Mapping, Sequence
+from enum import StrEnum
+
+from gateway.bus.bus import Bus
+from gateway.config.settings import BusSettings
+from gateway.drivers.registry import FAMILY_OF
+from gateway.model.errors import BusDown
+from gateway.model.events import EventType
+from gateway.model.tags import Tag
+from gateway.site.context import Context
+from gateway.site.errands import Errands, cancel
+from gateway.site.poller import Poller
+from gateway.site.reader import PATIENCE_S, OfflineReason, Reader
+from gateway.site.watch import Watch
+
+log = logging.getLogger(__name__)
+
+_REOPEN_S = 0.25
+# Our own descriptor is closed by a thread, and may hold the port for a moment longer.
+_QUIET_REOPENS = 4
+# Longer than any one turn on the wire, and shorter than the unit's watchdog time.
+_STUCK_S = 20.0
+
+
+class DownReason(StrEnum):
+    CANNOT_OPEN = "cannot_open"
+    LOST = "lost"
+    REMOVED = "removed"
+
+
+class RunningBus:
+    """`up` is None until the port has been tried."""
+
+    def __init__(self, settings: BusSettings, context: Context) -> None:
+        self.id = settings.id
+        self.family = FAMILY_OF[settings.protocol]
+        self.bus = Bus(settings, self.family.framing(settings))
+        self.bus.on_lost = self._lost
+        self.poller = Poller()
+        self.errands = Errands()
+        self.up: bool | None = None
+        self.discovering = False
+        self._context = context
+        self._loop = asyncio.get_running_loop()
+        self._task: asyncio.Task[None] | None = None
+        self._polling: asyncio.Task[None] | None = None
+
+    @property
+    def settings(self) -> BusSettings:
+        return self.bus.settings
+
+    @property
+    def readers(self) -> list[Reader]:
+        return [watch.reader for watch in self.poller.watches]
+
+    @property
+    def alive(self) -> bool:
+        return bool(self._task and not self._task.done()) and self._loop.time() < self.poller.beat + _STUCK_S
+
+    def take_on(self, settings: BusSettings, present: Mapping[str, Sequence[Tag]]) -> None:
+        """Start, and watch each reader of `settings` that is new, with the tags `present` at it."""
+        self.bus.settings = settings
+        watches = {watch.reader.id: watch for watch in self.poller.watches}
+        for each in settings.readers:
+            if each.id not in watches:
+                reader = Reader(self.family.driver(self.bus, each), self.family, self._context)
+                for tag in present.get(each.id, ()):
+                    reader.presence.admit(tag, self._loop.time())
+                if self.up is False:
+                    reader.go_offline(OfflineReason.BUS_DOWN, self.bus.wire.problem)
+                watches[each.id] = Watch(reader, self._explain_silence)
+        self.poller.watches = tuple(watches[each.id] for each in settings.readers)
+        self._task = self._task or asyncio.create_task(self._run(), name=f"bus {self.id}")
+
+    async def let_go(self, readers: Sequence[Reader]) -> None:
+        leaving = [watch for watch in self.poller.watches if watch.reader in readers]
+        self.poller.watches = tuple(watch for watch in self.poller.watches if watch not in leaving)
+        await asyncio.gather(*(watch.close() for watch in leaving))
+
+    async def close(self) -> None:
+        await asyncio.gather(self.let_go(self.readers), self.errands.close(PATIENCE_S))
+        await cancel(self._task, self._polling)
+        self.bus.wire.close("the gateway has closed the port")
+
+    def go_down(self, reason: DownReason, problem: str) -> None:
+        if self.up is not False:
+            self.up = False
+            log.warning("%s is down: %s", self.id, problem)
+            self._context.record(EventType.BUS_DOWN, self.id, None, {"reason": reason, "detail": problem})
+        for reader in self.readers:
+            reader.go_offline(OfflineReason.BUS_DOWN, problem)
+
+    def _lost(self, problem: str) -> None:
+        if self._polling:
+            self._polling.cancel()
+        self.go_down(DownReason.LOST, problem)
+
+    async def _run(self) -> None:
+        quiet_reopens = 0
+        while True:
+            await self._open(quiet_reopens)
+            self._polling = asyncio.create_task(self.poller.run())
+            await asyncio.wait((self._polling,))
+            quiet_reopens = 0
+            if not self._polling.cancelled():
+                self._polling.result()
+                self.bus.wire.close("no reader answers, so the port is being opened anew")
+                for reader in self.readers:
+                    reader.go_offline(OfflineReason.NO_ANSWER, self._explain_silence(reader))
+                quiet_reopens = _QUIET_REOPENS
+            await asyncio.sleep(_REOPEN_S / 5 if quiet_reopens else _REOPEN_S)
+
+    async def _open(self, quiet_tries: int) -> None:
+        while not self.bus.wire.is_open:
+            self.poller.beat = self._loop.time()
+            try:
+                await self.bus.wire.open()
+            except BusDown as error:
+                quiet_tries -= 1
+                if quiet_tries < 0:
+                    self.go_down(DownReason.CANNOT_OPEN, str(error))
+                await asyncio.sleep(_REOPEN_S)
+        if not self.up:
+            self.up = True
+            log.info("%s is up on %s", self.id, self.settings.port)
+            self._context.record(EventType.BUS_UP, self.id, None, {})
+
+    def _explain_silence(self, reader: Reader) -> str:
+        settings, address = self.settings, reader.settings.address
+        answering = [other for other in self.readers if other is not reader and other.online]
+        if self.bus.counters[address].bad_frames > self.bus.counters[address].timeouts:
+            advice = "Replies are garbled. Check baud rate, termination, and that the address is unique"
+        elif answering:
+            advice = (
+                "Other readers answer, so the port is right. Check its power, its address and its A/B wires"
+            )
+        else:
+            advice = "No reader answers on this bus. Check power, the A/B wires, protocol and baud rate"
+        return (
+            f"no answer from address {address} at {settings.baud} baud. {advice}, "
+            f"or stop the gateway and run: rfid-gateway scan {settings.port}"
+        )

@@ -1,0 +1,53 @@
+"""The `signal` route: what may be asked, what a reader can do of it, and its event."""
+
+from functools import partial
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from gateway.drivers.driver import Capability, Led
+from gateway.model.access import Caller, Scope
+from gateway.model.errors import GatewayError, InvalidRequest, OutcomeUnknown, Unsupported
+from gateway.model.events import EventType
+from gateway.site.reader import Reader
+
+
+class SignalRequest(BaseModel):
+    """What is left out stays as it is. `off` and `false` end a signal at once."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        json_schema_extra={"examples": [{"led": "green", "output": True, "duration_ms": 3000}]},
+    )
+
+    led: Led | None = None
+    output: bool | None = Field(None, strict=True, description="The pin or relay that opens the door.")
+    beep: bool | None = Field(None, strict=True)
+    duration_ms: int = Field(1000, ge=1, strict=True, description="Capped by `max_signal_ms` in the config.")
+
+
+class SignalAnswer(BaseModel):
+    duration_ms: int = Field(description="After the cap.", examples=[3000])
+    skipped: list[str] = Field(description="`led` or `beep`, where the reader has none.", examples=[[]])
+
+
+async def signal(reader: Reader, caller: Caller, request: SignalRequest) -> SignalAnswer:
+    caller.require(Scope.SIGNAL)
+    asked = request.model_dump(exclude={"duration_ms"}, exclude_none=True)
+    if not asked:
+        raise InvalidRequest("a signal needs at least one of led, output and beep")
+    # A door must not be thought open. A missing beeper, though, is no reason to keep it shut.
+    reader.require(*([Capability.OUTPUT] if request.output else []))
+    skipped = [name for name in asked if Capability(name) not in reader.capabilities]
+    if len(skipped) == len(asked):
+        raise Unsupported(f"reader '{reader.id}' has no {' or '.join(skipped)}")
+    asked = {name: value for name, value in asked.items() if name not in skipped}
+    duration_ms = min(request.duration_ms, reader.context.max_signal_ms)
+    details = {"token": caller.name, **asked, "duration_ms": duration_ms}
+    try:
+        await reader.errands.run(partial(reader.signals.send, asked, duration_ms / 1000))
+    except GatewayError as error:
+        outcome = "unknown" if isinstance(error, OutcomeUnknown) else "dropped"
+        reader.record(EventType.READER_SIGNALLED, {**details, "outcome": outcome})
+        raise
+    reader.record(EventType.READER_SIGNALLED, {**details, "outcome": "done"})
+    return SignalAnswer(duration_ms=duration_ms, skipped=skipped)

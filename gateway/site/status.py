@@ -1,0 +1,86 @@
+"""Buses and readers as the API shows them. None of it costs bus time."""
+
+from typing import Any, Self
+
+from pydantic import BaseModel, Field
+
+from gateway.drivers.driver import Capability, Outputs
+from gateway.model.lines import Parity
+from gateway.model.tags import Technology
+from gateway.site.reader import OfflineReason, Reader
+from gateway.site.running_bus import RunningBus
+
+
+class ReaderStatus(BaseModel):
+    id: str = Field(examples=["front-door"])
+    bus: str = Field(examples=["east"])
+    address: int = Field(examples=[1])
+    family: str = Field(description="The first part of the names of its commands.")
+    online: bool
+    offline_reason: OfflineReason | None
+    problem: str | None = Field(description="Why it is offline, and what to check.")
+    firmware: str | None = Field(description="Null, like `serial`, until it has been online.")
+    serial: str | None
+    technologies: list[Technology] = Field(description="Those that it looks for.")
+    capabilities: list[Capability]
+    credentials: list[str] = Field(description="Those that it reads at a tap.")
+    tags: list[dict[str, Any]] = Field(description="Present now, as in events.")
+    inputs: dict[str, bool | None] = Field(description="Whether each named input is active; null until read.")
+    outputs: Outputs | None = Field(description="As last confirmed; null when that is not known.")
+    exchanges: int = Field(description="Since the bus was started, like `timeouts` and `bad_frames`.")
+    timeouts: int
+    bad_frames: int
+
+    @classmethod
+    def of(cls, reader: Reader) -> Self:
+        identity, counters = reader.identity, reader.bus.counters[reader.settings.address]
+        return cls(
+            id=reader.id,
+            bus=reader.bus.settings.id,
+            address=reader.settings.address,
+            family=reader.family.name,
+            online=reader.online,
+            offline_reason=reader.offline_reason,
+            problem=reader.problem,
+            firmware=identity.firmware if identity else None,
+            serial=identity.serial if identity else None,
+            technologies=list(identity.technologies if identity else reader.settings.technologies),
+            capabilities=[each for each in Capability if each in reader.capabilities],
+            credentials=list(reader.settings.credential),
+            tags=[tag.to_json() for tag in reader.presence.tags],
+            inputs=reader.inputs.levels,
+            outputs=reader.signals.outputs,
+            exchanges=counters.exchanges,
+            timeouts=counters.timeouts,
+            bad_frames=counters.bad_frames,
+        )
+
+
+class BusStatus(BaseModel):
+    id: str = Field(examples=["east"])
+    up: bool = Field(description="Its port is open.")
+    problem: str | None = Field(description="Why it is down.")
+    port: str
+    protocol: str
+    baud: int = Field(examples=[115200])
+    parity: Parity
+    readers: list[str]
+    round_ms: float | None = Field(description="The time between two polls of a reader, of late.")
+    queue_depth: int = Field(description="What waits for the bus or for one of its readers.")
+
+    @classmethod
+    def of(cls, bus: RunningBus) -> Self:
+        settings, round_s = bus.settings, bus.poller.round_s
+        polling = round_s is not None and any(reader.online for reader in bus.readers)
+        return cls(
+            id=bus.id,
+            up=bool(bus.up),
+            problem=None if bus.up else bus.bus.wire.problem,
+            port=settings.port,
+            protocol=settings.protocol,
+            baud=settings.baud,
+            parity=settings.parity,
+            readers=[reader.id for reader in bus.readers],
+            round_ms=round(1000 * (round_s or 0), 1) if polling else None,
+            queue_depth=bus.bus.turn.depth + sum(reader.lease.depth for reader in bus.readers),
+        )
