@@ -15,10 +15,10 @@ import serial
 import serial.rs485
 import serial_asyncio
 
-from gateway.bus.threads import DISPOSABLE_THREADS
 from gateway.config.settings import BusSettings
 from gateway.model.errors import BusDown
 from gateway.model.lines import Parity
+from gateway.model.threads import DISPOSABLE_THREADS
 
 _OPEN_TIMEOUT_S = 2.0
 _PARITY = {Parity.NONE: serial.PARITY_NONE, Parity.EVEN: serial.PARITY_EVEN, Parity.ODD: serial.PARITY_ODD}

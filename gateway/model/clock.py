@@ -3,9 +3,11 @@
 import asyncio
 import select
 import selectors
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from datetime import UTC, datetime
 from typing import Any, TypeVar
+
+from gateway.model.threads import DISPOSABLE_THREADS
 
 T = TypeVar("T")
 
@@ -41,9 +43,14 @@ class _FineSelector(selectors.DefaultSelector):
         return super().select(timeout)
 
 
+class _Loop(asyncio.SelectorEventLoop):
+    def run_in_executor(self, executor: Any, func: Callable[..., T], *args: Any) -> asyncio.Future[T]:  # type: ignore[override]
+        return super().run_in_executor(executor or DISPOSABLE_THREADS, func, *args)
+
+
 def new_event_loop() -> asyncio.AbstractEventLoop:
-    """An event loop whose timers are fine enough for serial timing."""
-    return asyncio.SelectorEventLoop(_FineSelector())
+    """An event loop whose timers are fine enough for serial timing, and whose end waits for no thread."""
+    return _Loop(_FineSelector())
 
 
 def run(main: Coroutine[Any, Any, T]) -> T:

@@ -1,4 +1,4 @@
-"""Threads for calls into a serial driver, which can hang for good."""
+"""Threads for calls that can hang for good: into a serial driver, or to a name server."""
 
 import threading
 from collections.abc import Callable
@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 
 class _DisposableThreads(Executor):
-    """One daemon thread a call. A pool would be joined at exit, and a stuck port would then block SIGTERM."""
+    """One daemon thread a call. A pool would be joined at exit, and a stuck call would then block SIGTERM."""
 
     def submit(self, fn: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
         future: Future[T] = Future()
@@ -22,7 +22,7 @@ class _DisposableThreads(Executor):
             except BaseException as error:
                 future.set_exception(error)
 
-        threading.Thread(target=work, name="serial-port", daemon=True).start()
+        threading.Thread(target=work, daemon=True).start()
         return future
 
 
