@@ -80,6 +80,8 @@ def _given(section: Section) -> str:
     for key in fields:
         if isinstance(inner := getattr(section, key), Section):
             fields[key] = f"({_given(inner)})"
+        elif isinstance(inner, bool):
+            fields[key] = str(inner).lower()
     return ", ".join(f"{key} {value}" for key, value in fields.items())
 
 

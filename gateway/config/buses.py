@@ -129,6 +129,10 @@ def _vet_reader(reader: Table, facts: ProtocolFacts) -> None:
     for key in ("technologies", "credential"):
         if reader.get(key):
             reader.values[key] = list(dict.fromkeys(reader.get(key)))
+    _vet_inputs(reader, facts)
+
+
+def _vet_inputs(reader: Table, facts: ProtocolFacts) -> None:
     inputs = reader.tables("inputs")
     for entry in inputs:
         if entry.get("pin") is not None:
@@ -138,3 +142,10 @@ def _vet_reader(reader: Table, facts: ProtocolFacts) -> None:
                 entry.refuse("pin", str(error))
     refuse_repeats(inputs, "name")
     refuse_repeats(inputs, "pin")
+    # Driving a pin against a closed contact can destroy it.
+    if shared := [entry.get("pin") for entry in inputs if entry.get("pin") in facts.output_pins]:
+        if reader.get("output") is True:
+            reader.refuse(
+                "output", f"cannot be true: the pin '{shared[0]}' is an input, so it is never driven"
+            )
+        reader.default("output", False)

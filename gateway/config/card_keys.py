@@ -1,39 +1,42 @@
 """The rules for [[keys]], and for the [[credentials]] and readers that refer to them."""
 
+import re
+
 from gateway.config.names import vet_name
 from gateway.config.secret_files import Secrets
 from gateway.config.table import Table, refuse_repeats, refuse_strangers
 from gateway.model.hexbytes import parse_hex
 from gateway.model.keys import KeyType
 
-_CLASSIC = (KeyType.CLASSIC_A, KeyType.CLASSIC_B)
-_KEY_TYPES = {"classic": _CLASSIC, "desfire": tuple(kind for kind in KeyType if kind not in _CLASSIC)}
-
 
 def vet_keys(keys: list[Table], secrets: Secrets) -> None:
+    _vet_names(keys)
     for key in keys:
-        try:
-            if key.get("name"):
-                vet_name(key.get("name"))
-        except ValueError as error:
-            key.refuse("name", str(error))
         _load_value(key, secrets)
-    refuse_repeats(keys, "name")
 
 
 def vet_credentials(credentials: list[Table], keys: list[Table], readers: list[Table]) -> None:
-    refuse_repeats(credentials, "name")
+    _vet_names(credentials)
     types = {key.get("name"): key.get("type") for key in keys}
     for credential in credentials:
-        fitting = _KEY_TYPES.get(credential.get("kind"), tuple(KeyType))
+        # This comes first because it does not quote a key that was pasted in place of its name.
         for field in [field for field in credential.values if field == "key" or field.endswith("_key")]:
-            name = credential.get(field)
             refuse_strangers(credential, field, keys, "name", "the names under [[keys]]")
-            if (found := types.get(name)) and found not in fitting:
-                need = f"a {credential.get('kind')} credential needs one of: {', '.join(fitting)}"
-                credential.refuse(field, f"the key '{name}' has the type {found}, but {need}")
+        if None not in (*types, *types.values()) and (section := credential.build()):
+            for field, cause in section.key_problems(types):
+                credential.refuse(field, cause)
     for reader in readers:
         refuse_strangers(reader, "credential", credentials, "name", "the names under [[credentials]]")
+
+
+def _vet_names(tables: list[Table]) -> None:
+    for table in tables:
+        try:
+            if table.get("name"):
+                vet_name(table.get("name"))
+        except ValueError as error:
+            table.refuse("name", str(error))
+    refuse_repeats(tables, "name")
 
 
 def _load_value(key: Table, secrets: Secrets) -> None:
@@ -42,7 +45,7 @@ def _load_value(key: Table, secrets: Secrets) -> None:
     if found and kind:
         where, text = found
         try:
-            value = parse_hex(text.strip().removeprefix("0x"))
+            value = parse_hex(" ".join(re.sub(r"\b0[xX]|,", " ", text).split()))
         except ValueError as error:
             key.refuse(where, f"the file's text {error}")
         else:

@@ -96,7 +96,7 @@ def _vet_gateway(gateway: Table, root: Table) -> None:
 def _vet_tokens(tokens: list[Table]) -> None:
     for token in tokens:
         if token.get("sha256"):
-            token.values["sha256"] = token.get("sha256").lower()
+            token.values["sha256"] = token.get("sha256").lower()  # so that repeats show
         if token.get("scopes") == []:
             token.refuse("scopes", "is empty, so the token could do nothing")
     refuse_repeats(tokens, "name")

@@ -9,7 +9,7 @@ from gateway.config.findings import looks_secret
 from gateway.config.shape import STAND_INS
 from gateway.config.spelling import to_path
 from gateway.config.table import Table
-from gateway.config.text import decode
+from gateway.config.text import UNDECODABLE, decode
 
 _LARGEST_FILE = 4 << 20
 
@@ -55,9 +55,12 @@ class Secrets:
                 data = _read_private(table, key, to_path(file, table.source.directory))
             else:
                 data = self._credential(table, key, credential, stand_in)
-            if text := decode(data).strip("\r\n"):
-                return key, text
-            raise ValueError("the file is empty")
+            text = decode(data).strip("\r\n")
+            if not text:
+                raise ValueError("the file is empty")
+            if UNDECODABLE in text:
+                raise ValueError("the file must hold text, in UTF-8 or UTF-16, and not raw bytes")
+            return key, text
         except ValueError as error:
             table.refuse(key, str(error))
             return None

@@ -11,6 +11,8 @@ from gateway.config.secret_files import Secrets, vet_authority, vet_certificate
 from gateway.config.table import Table, refuse_repeats, refuse_strangers
 
 _SECRET_PREFIX = "whsec_"
+# What the Standard Webhooks scheme asks for.
+_SHORTEST_SECRET = 24
 
 
 def vet_webhooks(webhooks: list[Table], buses: list[Table], secrets: Secrets) -> None:
@@ -74,11 +76,14 @@ def _name_after(url: SplitResult) -> str:
 
 
 def _load_signing_secret(webhook: Table, secrets: Secrets) -> None:
-    if found := secrets.take(webhook, "secret", stand_in=_SECRET_PREFIX + "AAAA"):
+    if found := secrets.take(webhook, "secret", stand_in=_SECRET_PREFIX + "AA" * _SHORTEST_SECRET):
         where, text = found
-        digits = text.strip().removeprefix(_SECRET_PREFIX).rstrip("=")
-        if re.fullmatch("[A-Za-z0-9+/]+", digits) and len(digits) % 4 != 1:
-            secret = base64.b64decode(digits + "==")
+        # Without the prefix, there is no telling base64 from a passphrase.
+        match = re.fullmatch(f"{_SECRET_PREFIX}([A-Za-z0-9+/]+)=*", text.strip())
+        if match and len(match[1]) % 4 != 1:
+            secret = base64.b64decode(match[1] + "==")
+            if len(secret) < _SHORTEST_SECRET:
+                webhook.warn(where, f"a secret of under {_SHORTEST_SECRET} bytes may be guessed")
             webhook.values["secret"] = _SECRET_PREFIX + base64.b64encode(secret).decode()
             return
         recipe = f'echo "{_SECRET_PREFIX}$(openssl rand -base64 32)"'

@@ -18,6 +18,8 @@ def respell(value: Any, kind: Any, directory: Path) -> Any:
         return [respell(one, item, directory) for one in values]
     if kind in (int, float):
         return _number(value)
+    if kind is bool:
+        return _truth(value)
     if kind is str:
         return _text(value)
     if kind is Path:
@@ -55,6 +57,14 @@ def _text(value: object) -> str:
     if re.search("[\0-\x1f\x7f]", value):
         raise ValueError("holds a control character")
     return value
+
+
+def _truth(value: object) -> bool:
+    if _folded(value) in ("true", "yes", "on", "1"):
+        return True
+    if _folded(value) in ("false", "no", "off", "0"):
+        return False
+    raise ValueError("must be true or false")
 
 
 def _number(value: object) -> int | float:

@@ -13,6 +13,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
+from gateway.config.credentials import NumberSettings
 from gateway.config.findings import Findings, is_close, looks_secret, nearest, not_among, quote
 from gateway.config.names import is_name
 from gateway.config.settings import BusSettings
@@ -96,6 +97,8 @@ class Table:
 
     def _take(self, key: str, value: Any) -> None:
         kind = self._kinds[key]
+        if kind is NumberSettings and isinstance(value, str):
+            value = {"format": value}  # as a table, the short form gets the same spellings and messages
         if is_table(item_of(kind)):
             if isinstance(value, list | tuple) and all(isinstance(entry, Mapping) for entry in value):
                 self._inner[key] = [
@@ -117,13 +120,14 @@ class Table:
             self.refuse(key, f"a secret does not belong in this file. Use {' or '.join(stand_ins)}")
             self.excuse(*stand_ins)
             return
-        best = nearest(key, self._kinds)
+        lacking = [valid for valid in self._kinds if valid not in raw and is_close(key, valid)]
+        best = nearest(key, lacking or self._kinds)
         cause = f"unknown key; the nearest valid key is '{best}'"
         if homes := [header for header, model in headers() if key in keys_of(model)]:
             cause += f". '{key}' belongs under {' or '.join(homes)}"
         elif not is_close(key, best):
             cause += f". Valid here: {', '.join(self._kinds)}"
-        if is_close(key, best) and best not in raw:
+        if lacking:
             self.excuse(best)
         self.source.findings.error(
             self._path(key if is_name(key) and not looks_secret(key) else quote(key)), cause
@@ -140,8 +144,6 @@ class Table:
             cause = "must be one table, with a header in single brackets or written as { key = value }"
         elif details["type"] == "int_from_float":
             cause = "must be a whole number"
-        elif details["type"].startswith("bool_"):
-            cause = "must be true or false"
         else:
             cause = details["msg"].removeprefix("Value error, ").replace("Input should", "must")
         self.refuse(key, cause)

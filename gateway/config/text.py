@@ -7,7 +7,7 @@ from typing import Any
 
 from gateway.config.findings import ConfigError
 
-_UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
+UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
 _HINTS = {
     "[\u2018\u2019\u201c\u201d\u201e]": 'Use straight quotes ("), not typographic ones',
     r"^\s*(;|//)": "A comment starts with #",
@@ -32,9 +32,9 @@ def parse(text: str, source: str) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise ConfigError([f"{source}: not valid TOML: {error}{_hint(str(error), lines)}"]) from None
     # A code page does no harm in a comment, but in a value there is no telling which one it is.
-    if _UNDECODABLE in repr(document):
-        suspects = [(n, line) for n, line in enumerate(lines, 1) if _UNDECODABLE in line]
-        number = next((f"line {n}" for n, line in suspects if _UNDECODABLE in line.split("#")[0]), "a value")
+    if UNDECODABLE in repr(document):
+        suspects = [(n, line) for n, line in enumerate(lines, 1) if UNDECODABLE in line]
+        number = next((f"line {n}" for n, line in suspects if UNDECODABLE in line.split("#")[0]), "a value")
         raise ConfigError([f"{source}: {number} is not UTF-8 or UTF-16. Save the file as UTF-8"])
     return document
 

@@ -1,0 +1,94 @@
+import os
+import re
+import socket
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+from gateway.cli import app
+from tests.support.config import BUS, SITE, TOKEN, ConfigDir
+
+
+@pytest.fixture
+def check(tmp_path, monkeypatch):
+    monkeypatch.delenv("CREDENTIALS_DIRECTORY", raising=False)
+    files = ConfigDir(tmp_path)
+    files.write("site.key", "A0A1A2A3A4A5")
+    files.write("hook.secret", "whsec_" + "c2VjcmV0" * 4)
+    return lambda text: CliRunner().invoke(app, ["check", "--config", str(files.write("site.toml", text))])
+
+
+def readers(count, extra=""):
+    return "".join(f'[[buses.readers]]\nid = "r{n}"\naddress = {n}\n{extra}\n' for n in range(1, count + 1))
+
+
+def round_s(output, label="expected round time"):
+    figure, unit = re.search(rf"{label}: ([\d.]+) (m?s)", output).groups()
+    return float(figure) / (1000 if unit == "ms" else 1)
+
+
+def test_prints_what_it_understood_and_no_secret(check):
+    result = check(
+        f'{TOKEN}{SITE}address = 0x4E\ncredential = "staff"\n'
+        '[[keys]]\nname = "site"\ntype = "classic-a"\nfile = "site.key"\n'
+        '[[credentials]]\nname = "staff"\nkind = "classic"\nkey = "site"\nblock = 4\n'
+        '[[webhooks]]\nname = "acs"\nurl = "https://me:hunter2@acs.example/hunter2"\n'
+        'secret_file = "hook.secret"\n'
+    )
+    assert result.exit_code == 0
+    for line in (
+        "token backend: events",
+        "bus east: multiiso-binary on /dev/ttyRFID0",
+        "the port does not exist now",
+        "reader door: address 78, all technologies, credential staff",
+        "key site: classic-a",
+        "credential staff: kind classic, key site, block 4",
+        "webhook acs: https://acs.example, all events",
+        "site.toml is valid.",
+    ):
+        assert line in result.stdout
+    assert not re.search("(?i)A0A1|hunter2|c2Vj|abab", result.output)
+
+
+def test_systemd_credential_is_a_warning_outside_the_service(check):
+    result = check(SITE + '[[keys]]\nname = "site"\ntype = "aes128"\ncredential = "site"')
+    assert result.exit_code == 0
+    assert "keys[site].credential: not checked" in result.stderr
+    assert "valid, with 1 warning." in result.stdout
+
+
+def test_opens_no_port(check):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        address = f"127.0.0.1:{server.getsockname()[1]}"
+        text = f'[gateway]\nlisten = "{address}"\n' + SITE.replace("/dev/ttyRFID0", f"tcp://{address}")
+        assert check(text).exit_code == 0
+        server.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            server.accept()
+
+
+def test_bad_file_exits_with_2_and_one_line_for_each_fault(tmp_path):
+    (tmp_path / "site.toml").write_text(BUS + "bauds = 9600\n")
+    command = [sys.executable, "-m", "gateway", "check", "--config", "site.toml"]
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+    result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert result.stderr == "site.toml: buses[east].bauds: unknown key; the nearest valid key is 'baud'\n"
+
+
+def test_round_of_plain_selects_follows_the_manual(check):
+    output = check(BUS + 'baud = 115200\npoll = "select"\n' + readers(32)).stdout
+    assert round_s(output) == pytest.approx(32 * 0.179, rel=0.02)
+    assert 'return to poll = "list"' in output
+
+
+def test_advice_on_a_slow_round_gives_the_time_that_it_promises(check):
+    slow = check(BUS + readers(32)).stdout
+    assert round_s(slow) > 1
+    assert 'technologies = ["iso14443a"]' in slow
+    assert "baud = 115200" in slow
+    fast = check(BUS + "baud = 115200\n" + readers(32, 'technologies = ["iso14443a"]')).stdout
+    assert round_s(fast) == round_s(slow, "all of these together") < 1
+    assert "To shorten it" not in fast

@@ -1,0 +1,1 @@
+from tests.support.config import config  # noqa: F401
