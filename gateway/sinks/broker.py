@@ -4,6 +4,7 @@ import asyncio
 import logging
 import socket
 from contextlib import suppress
+from typing import Any
 from urllib.parse import urlsplit
 
 import aiomqtt
@@ -68,10 +69,7 @@ class Broker(aiomqtt.Client):
             raise SinkFault(f"the broker refused the login: {error}. Check username and password.") from None
         except (aiomqtt.MqttError, UnicodeError) as error:
             if isinstance(error.__context__, TimeoutError):
-                raise SinkFault(
-                    "no answer from the broker. Check the url, and whether its port needs mqtts:// "
-                    "or a client certificate."
-                ) from None
+                raise SinkFault("no answer from the broker. Check the url and any firewall.") from None
             raise connection_fault(error) from None
 
     async def send(self, topic: str, text: str, *, retain: bool = False) -> None:
@@ -98,7 +96,19 @@ class Broker(aiomqtt.Client):
         """The library sees the end of the stream, and cleans up as after any lost connection."""
         if isinstance(connection := self._client.socket(), socket.socket):
             with suppress(OSError):
-                connection.shutdown(socket.SHUT_RDWR)
+                socket.socket.shutdown(connection, socket.SHUT_RDWR)  # beneath TLS, which stays in place
+
+    def _on_disconnect(self, *arguments: Any, **options: Any) -> None:
+        """The library overlooks a broker that hangs up before the login, and would wait on."""
+        super()._on_disconnect(*arguments, **options)
+        if not self._connected.done():
+            self._connected.set_exception(
+                SinkFault(
+                    "the broker hung up before the login. Check whether its port needs mqtts:// "
+                    "or a client certificate."
+                )
+            )
+            self._connected.add_done_callback(_mark_seen)
 
 
 def _mark_seen(outcome: "asyncio.Future[None]") -> None:

@@ -1,16 +1,18 @@
 import asyncio
 import random
-import shutil
 import signal
+import sqlite3
 import sys
+import zlib
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
-from gateway.journal import GapReason, Journal
+from gateway.journal import GapReason, Journal, StateError
 from gateway.journal.feed import RECENT_EVENTS
 from gateway.model.events import EventType
-from tests.support.journal import full_disk, seqs, take, tap, taps
+from tests.support.journal import crash, full_disk, seqs, take, tap, taps
 from tests.support.virtual_time import until, virtual_time
 
 ENDLESS_TAPS = """
@@ -27,14 +29,6 @@ async def main():
 
 asyncio.run(main())
 """
-
-
-async def crash(journal, state):
-    """Leave the files as they are this moment, as a kill would."""
-    snapshot = shutil.copytree(state, state.with_name("snapshot"))
-    await journal.close()
-    shutil.rmtree(state)
-    snapshot.rename(state)
 
 
 @pytest.fixture
@@ -226,3 +220,33 @@ async def test_taps_flow_wherever_the_file_is_garbled(state):
             tap(journal)
             assert seqs(await take(subscription, 1)) == [101]
             assert journal.health.writable
+
+
+@virtual_time
+async def test_a_garbled_watermark_is_not_taken_for_a_newer_format(state):
+    async with await Journal.open(state, "hq") as journal:
+        await taps(journal, 2)
+    watermark = state / "journal.seq"
+    watermark.write_bytes(b"9" + watermark.read_bytes()[1:])
+    async with await Journal.open(state, "hq") as again:
+        assert (again.id, again.head >= 2) == (journal.id, True)
+    watermark.write_bytes(b"2 other fields %08x\n" % zlib.crc32(b"2 other fields"))
+    with pytest.raises(StateError, match="format version 2"):
+        await Journal.open(state, "hq")
+
+
+@virtual_time
+async def test_a_backup_of_a_running_journal_can_be_restored_on_a_new_machine(state, tmp_path):
+    (restored := tmp_path / "restored").mkdir()
+    async with await Journal.open(state, "hq") as journal:
+        await taps(journal, 2)
+        with (
+            closing(sqlite3.connect(state / "journal.db")) as source,
+            closing(sqlite3.connect(restored / "journal.db")) as backup,
+        ):
+            source.backup(backup)
+        await taps(journal, 2)
+    async with await Journal.open(restored, "hq") as again:
+        tap(again)
+        event, gap, new = await take(again.subscribe(after=1, journal=journal.id), 3)
+    assert (event["seq"], gap["reason"], new["seq"] > 4) == (2, "lost", True)

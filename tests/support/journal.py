@@ -1,9 +1,10 @@
-"""Recording taps, reading them back, and a disk that is full."""
+"""Recording taps, reading them back, a crash, and a disk that is full."""
 
 import asyncio
 import contextlib
 import json
 import resource
+import shutil
 
 from gateway.model.events import EventType
 
@@ -28,6 +29,14 @@ async def take(subscription, count):
 
 def seqs(messages):
     return [message["seq"] for message in messages]
+
+
+async def crash(journal, state):
+    """Leave the files as they are this moment, as a kill would."""
+    snapshot = shutil.copytree(state, state.with_name("snapshot"))
+    await journal.close()
+    shutil.rmtree(state)
+    snapshot.rename(state)
 
 
 @contextlib.contextmanager
