@@ -183,9 +183,9 @@ install_gateway() {
         echo "Upgraded. The config and the journal are as they were."
     else
         echo "Installed. Next:"
-        echo "  sudo rfid-gateway scan                lists the serial ports; with a port, finds its readers"
-        echo "  sudoedit $config    takes what the scan prints"
-        echo "  sudo systemctl reload rfid-gateway    applies it"
+        echo "  1. Find your readers:   sudo rfid-gateway scan PORT"
+        echo "  2. Paste what it says:  sudoedit $config"
+        echo "  3. Apply it:            sudo systemctl reload rfid-gateway"
     fi
 }
 

@@ -13,8 +13,8 @@ from gateway.config.secret_files import Secrets, read_file, vet_certificate
 from gateway.config.settings import Settings
 from gateway.config.sinks import vet_mqtt, vet_webhooks
 from gateway.config.table import Source, Table, refuse_repeats
-from gateway.config.text import decode, parse
 from gateway.model.lines import ProtocolFacts
+from gateway.model.toml_text import decode, parse
 
 _UNNAMED = Path("config")
 
@@ -26,12 +26,12 @@ def load(path: Path | str, protocols: Mapping[str, ProtocolFacts], *, rehearsal:
         data = read_file(path)
     except ValueError as error:
         raise ConfigError([f"{path}: cannot read the config: {error}"]) from None
-    return load_document(parse(decode(data), str(path)), protocols, path=path, rehearsal=rehearsal)
+    return load_document(_parse(decode(data), path), protocols, path=path, rehearsal=rehearsal)
 
 
 def load_text(text: str, protocols: Mapping[str, ProtocolFacts], *, path: Path = _UNNAMED) -> Settings:
     """`path` names the config in messages, and relative paths count from its directory."""
-    return load_document(parse(text, str(path)), protocols, path=path)
+    return load_document(_parse(text, path), protocols, path=path)
 
 
 def load_document(
@@ -65,6 +65,13 @@ def load_document(
     if findings.errors:
         raise ConfigError(findings.errors)
     return settings
+
+
+def _parse(text: str, path: Path) -> dict[str, Any]:
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise ConfigError([f"{path}: {error}"]) from None
 
 
 def _vet_gateway(gateway: Table, root: Table) -> None:

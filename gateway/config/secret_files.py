@@ -9,7 +9,7 @@ from gateway.config.findings import looks_secret
 from gateway.config.shape import STAND_INS
 from gateway.config.spelling import to_path
 from gateway.config.table import Table
-from gateway.config.text import UNDECODABLE, decode
+from gateway.model.toml_text import UNDECODABLE, decode
 
 _LARGEST_FILE = 4 << 20
 
