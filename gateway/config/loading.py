@@ -26,7 +26,10 @@ def load(path: Path | str, protocols: Mapping[str, ProtocolFacts], *, rehearsal:
         data = read_file(path)
     except ValueError as error:
         raise ConfigError([f"{path}: cannot read the config: {error}"]) from None
-    return load_document(_parse(decode(data), path), protocols, path=path, rehearsal=rehearsal)
+    # A reload that meets a half-saved file must not drop every bus and every token.
+    if not (document := _parse(decode(data), path)):
+        raise ConfigError([f"{path}: the file is empty, or has only comments. Add a [[buses]] table"])
+    return load_document(document, protocols, path=path, rehearsal=rehearsal)
 
 
 def load_text(text: str, protocols: Mapping[str, ProtocolFacts], *, path: Path = _UNNAMED) -> Settings:

@@ -21,8 +21,12 @@ def test_defaults_serve_loopback_at_the_factory_line_settings(config):
     assert settings.warnings == ()
 
 
-def test_empty_file_loads_with_a_warning(config):
-    (warning,) = config.load("").warnings
+def test_empty_file_is_refused(config):
+    assert "is empty" in config.problem("")
+
+
+def test_file_without_buses_loads_with_a_warning(config):
+    (warning,) = config.load("[gateway]").warnings
     assert "no taps will come" in warning
 
 
