@@ -73,7 +73,9 @@ class WriteRequest(MemoryRequest):
 
     data: Annotated[bytes, HexOf(1, 8192)] = Field(repr=False, description="In the card's memory order.")
     confirm: bool = Field(
-        False, strict=True, description="Needed for block 0, trailers, and lock, OTP and configuration pages."
+        False,
+        strict=True,
+        description="Needed for maker blocks, trailers, and lock, OTP and configuration pages.",
     )
 
 

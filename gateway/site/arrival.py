@@ -2,10 +2,23 @@
 
 from typing import Any
 
+from gateway.cards.credentials import first_credential, true_tag
+from gateway.cards.numbers import number_of
 from gateway.model.tags import Tag
 from gateway.site.reader import Reader
 
 
 async def describe(reader: Reader, tag: Tag) -> dict[str, Any]:
-    """Runs under the lease of the sighting. It may use the bus only if the reader names a credential."""
-    return {}
+    """Runs under the lease of the sighting. It uses the bus only if the reader names a credential."""
+    settings, context = reader.settings, reader.context
+    details: dict[str, Any] = {}
+    credential = None
+    if settings.credential:
+        candidates = [context.credentials[name] for name in settings.credential]
+        credential = await first_credential(reader.driver.card(tag), candidates, context.keys)
+        details["credential"] = credential.model_dump(mode="json")
+    if settings.number:
+        data = credential.data if credential else None
+        number = number_of(settings.number, true_tag(tag, credential), data, from_uid=True)
+        details["number"] = number.model_dump(mode="json")
+    return details

@@ -2,6 +2,7 @@
 
 from gateway.simulator.cards.base import Card, TypeACard, TypeBCard
 from gateway.simulator.cards.classic import Classic1K, Classic4K, ClassicMini
+from gateway.simulator.cards.desfire import Desfire
 from gateway.simulator.cards.iso15693 import Iso15693
 from gateway.simulator.cards.isodep import IsoDepA, IsoDepB
 from gateway.simulator.cards.labels import ICode, ICodeEpc, ICodeUid, Iso18000, Sr176
@@ -11,6 +12,7 @@ KINDS: dict[str, type[Card]] = {
     "classic-mini": ClassicMini,
     "classic-1k": Classic1K,
     "classic-4k": Classic4K,
+    "desfire": Desfire,
     "ultralight": Ultralight,
     "ntag213": Ntag213,
     "ntag215": Ntag215,
@@ -34,6 +36,7 @@ __all__ = [
     "Classic1K",
     "Classic4K",
     "ClassicMini",
+    "Desfire",
     "ICode",
     "ICodeEpc",
     "ICodeUid",

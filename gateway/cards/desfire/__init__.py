@@ -1,0 +1,1 @@
+"""MIFARE DESFire, with all its cryptography on the host."""

@@ -1,0 +1,83 @@
+"""One tag's memory. It selects and logs in when it must, so that any read can simply be tried again."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import partial
+from itertools import groupby
+
+from gateway.cards import classic
+from gateway.cards.layouts import ULTRALIGHT, Layout, layout_of
+from gateway.cards.patience import USUAL, Patience, persist
+from gateway.cards.requests import BLOCK_LIMIT
+from gateway.drivers.card_port import Bank, CardPort, Geometry
+from gateway.model.errors import CardError, GatewayError
+from gateway.model.keys import ClassicKey
+
+# Few enough blocks that a lossy link gets them through in one try.
+_RUN = 16
+
+
+class Memory:
+    def __init__(self, port: CardPort, layout: Layout, key: ClassicKey | None) -> None:
+        self.port, self.layout, self.key = port, layout, key
+        self._selected = True
+        self._login: tuple[int, ClassicKey] | None = None
+
+    @classmethod
+    async def open(cls, port: CardPort, key: ClassicKey | None = None, bank: Bank | None = None) -> "Memory":
+        async def measure() -> Geometry:
+            await port.select()
+            return await port.geometry()
+
+        if layout := layout_of(port.tag, keyed=key is not None, bank=bank):
+            tag = await persist(port.select)
+            if tag.product and not port.tag.product:
+                layout = layout_of(tag, keyed=key is not None, bank=bank) or layout
+        else:
+            geometry = await persist(measure)
+            layout = Layout("this ISO 15693 label", geometry.block_size, geometry.blocks or BLOCK_LIMIT)
+        return cls(port, layout, key)
+
+    @asynccontextmanager
+    async def at(self, block: int, key: ClassicKey | None = None) -> AsyncIterator[CardPort]:
+        """The port, ready for steps on `block`. After an error inside, the next use begins with a select."""
+        key = key or self.key
+        try:
+            if not self._selected:
+                await self.port.select()
+                self._selected, self._login = True, None
+            if key and self._login != (login := (classic.trailer_of(block), key)):
+                await self.port.login(block, key)
+                self._login = login
+            yield self.port
+        except GatewayError:
+            self.forget()
+            raise
+
+    def forget(self) -> None:
+        """The tag's state is not known any more."""
+        self._selected = False
+
+    async def read(
+        self, first: int, count: int, patience: Patience = USUAL, key: ClassicKey | None = None
+    ) -> bytes:
+        blocks = self.layout.span(first, count)
+        if self.layout is ULTRALIGHT and count > 1 and not await self.has(blocks[-1]):
+            # Past its end the tag would answer with its first pages again, and not with an error.
+            raise CardError(f"the tag has no page {blocks[-1]}, or does not let it be read")
+        data = bytearray()
+        for _, members in groupby(blocks, classic.trailer_of if self.key else lambda n: (n - first) // _RUN):
+            run = list(members)
+            data += await persist(partial(self._read_run, run[0], len(run), key), patience)
+        return bytes(data)
+
+    async def has(self, block: int) -> bool:
+        try:
+            await self.read(block, 1)
+        except CardError:
+            return False
+        return True
+
+    async def _read_run(self, first: int, count: int, key: ClassicKey | None) -> bytes:
+        async with self.at(first, key) as port:
+            return await port.read(first, count, self.layout.block_size, self.layout.bank)
