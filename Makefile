@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench soak fuzz generate
+.PHONY: demo test lint bench soak
 
 # The real gateway on simulated buses. Another address: make demo ARGS="--listen 127.0.0.1:9000"
 demo: $(VENV)/.has-gateway

@@ -62,6 +62,12 @@ class Bus:
         self._missed: set[int] = set()
         self._overheard = b""
 
+    async def open(self) -> None:
+        await self.wire.open()
+        self._overheard = b""
+        for doubt in self._doubts.values():
+            doubt.link_renewed()
+
     def doubt(self, address: int) -> Doubt:
         return self._doubts[None if self._framing.anonymous else address]
 

@@ -7,10 +7,12 @@ it ends with a marker, an exchange whose reply can be told from all others, afte
 
 # Longer than a stalled adapter, or TCP's retransmissions, hold a reply back on a link that then recovers.
 DOUBT_S = 60.0
+# What an old link held back is gone with it. Only a slow reader can still answer on a new one.
+_ACROSS_LINKS_S = 2.0
 
 
 class Doubt:
-    """`active`: a late reply may still come. `in_step`: the last reply is known to have been the right one."""
+    """`active`: a late reply may still come. `in_step`: the last reply was surely the right one."""
 
     __slots__ = ("_until", "active", "in_step")
 
@@ -23,6 +25,9 @@ class Doubt:
         self.active = True
         self.in_step = self.in_step and not out_of_step
         self._until = now + DOUBT_S
+
+    def link_renewed(self) -> None:
+        self._until -= DOUBT_S - _ACROSS_LINKS_S
 
     def needs_marker(self, now: float) -> bool:
         return self.active and (not self.in_step or now >= self._until)

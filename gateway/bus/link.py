@@ -111,7 +111,7 @@ def _open_port(settings: BusSettings) -> "_Port":
         if settings.parity is not Parity.NONE and not termios.tcgetattr(port.fileno())[2] & termios.PARENB:
             raise OSError(errno.EINVAL, "parity refused")
         if settings.rs485:
-            port.rs485_mode = serial.rs485.RS485Settings()
+            _steer_transmitter(port)
         with contextlib.suppress(ValueError, NotImplementedError):  # only USB adapters have a latency timer
             port.set_low_latency_mode(True)
     except BaseException:
@@ -121,12 +121,19 @@ def _open_port(settings: BusSettings) -> "_Port":
     return port
 
 
+def _steer_transmitter(port: "_Port") -> None:
+    try:
+        port.rs485_mode = serial.rs485.RS485Settings()
+    except ValueError:
+        raise OSError("its driver has no RS485 direction control. Drop `rs485`") from None
+
+
 def _discard(port: "_Port") -> None:
     asyncio.get_running_loop().run_in_executor(DISPOSABLE_THREADS, port.close)
 
 
 class _Port(serial.Serial):
-    """pyserial's port without its select() calls, which fail from descriptor 1024 on, and without its drain."""
+    """pyserial's port without its drain, and without select(), which fails from descriptor 1024 on."""
 
     settled = False
 

@@ -96,7 +96,7 @@ class Wire:
         return wire_bytes * self.byte_s + busy_s * _SLOW_READER + self.margin_s
 
     async def receive(self, find: Callable[[bytes, bool], T | None], allowed_s: float) -> T | None:
-        """Show `find` all that was heard until it finds something, or the time is up and the line is quiet."""
+        """Show `find` all that was heard until it finds something, or time is up and the line is quiet."""
         deadline = self._loop.time() + allowed_s
         latest = deadline + _LONGEST_EXTENSION_S
         while True:

@@ -15,7 +15,7 @@ def to_hex(data: bytes) -> str:
 
 
 def parse_hex(text: str) -> bytes:
-    """Read hex in either case, with `:`, `-` or space between bytes. Errors never quote it: it may be a key."""
+    """Read hex in either case, with `:`, `-` or space between bytes. It may be a key: never quote it."""
     text = text.strip()
     if not _HEX.fullmatch(text):
         raise ValueError("must be hex digits in pairs, such as 04A1B2C3 or 04:a1:b2:c3")

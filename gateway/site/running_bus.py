@@ -118,7 +118,7 @@ class RunningBus:
         while not self.bus.wire.is_open:
             self.poller.beat = self._loop.time()
             try:
-                await self.bus.wire.open()
+                await self.bus.open()
             except BusDown as error:
                 quiet_tries -= 1
                 if quiet_tries < 0:
