@@ -32,9 +32,7 @@ class ReaderStates:
         return {reader: ReaderState(bus, reader in self._online) for reader, bus in self._buses.items()}
 
     def configure(self, buses: Iterable[BusSettings]) -> None:
-        configured = {reader.id: bus.id for bus in buses for reader in bus.readers}
-        self._online -= self._buses.keys() - configured.keys()
-        self._buses = configured
+        self._buses = {reader.id: bus.id for bus in buses for reader in bus.readers}
         self.changed.set()
 
     async def follow(self) -> None:
