@@ -1,0 +1,89 @@
+"""One FEIG reader."""
+
+import asyncio
+from collections.abc import Collection, Mapping
+from math import ceil
+from typing import Any, cast
+
+from gateway.bus.bus import Bus
+from gateway.config.settings import ReaderSettings
+from gateway.drivers.card_port import CardPort
+from gateway.drivers.command import AnyCommand, Result
+from gateway.drivers.driver import Capability, Driver, Identity, Led, Outputs, Sighting
+from gateway.drivers.feig import named_settings, vetting
+from gateway.drivers.feig.card_port import FeigCardPort
+from gateway.drivers.feig.channel import FeigChannel
+from gateway.drivers.feig.commands.base import FeigCommand
+from gateway.drivers.feig.commands.control import (
+    LONGEST_LED_MS,
+    CpuReset,
+    GetSoftwareVersion,
+    LedState,
+    SetOutput,
+)
+from gateway.drivers.feig.polling import Polling
+from gateway.drivers.feig.preparation import Preparation
+from gateway.model.tags import Tag
+
+_CAPABILITIES = frozenset(
+    {Capability.READ, Capability.WRITE, Capability.LED, Capability.SETTINGS, Capability.COMMANDS}
+)
+# The gateway ends a signal itself. The reader's own timer is for the case that it cannot.
+_LED_GRACE_S = 0.5
+_BOOT_S = 0.25
+
+
+class FeigDriver(Driver):
+    def __init__(self, bus: Bus, settings: ReaderSettings) -> None:
+        super().__init__(bus, settings)
+        self._channel = FeigChannel(bus, settings.address)
+        self._preparation = Preparation(self._channel, settings.technologies)
+        self._polling = Polling(self._channel, self._preparation)
+
+    async def connect(self) -> Identity:
+        version = await self._channel.probe(GetSoftwareVersion())
+        serial = await self._channel.read_serial()
+        self._preparation.choose(version.technologies)
+        self._preparation.unsettle()
+        await self._preparation.settle()
+        self.bus.take_missed(self.settings.address)  # the first poll is a census anyway
+        return Identity(version.firmware, serial, self._preparation.technologies, _CAPABILITIES)
+
+    async def poll(self, known: Collection[str], census: bool) -> Sighting:
+        return await self._polling.poll(known, census)
+
+    def unsettle(self) -> None:
+        self._preparation.unsettle()
+
+    def vet(self, command: AnyCommand) -> None:
+        self._channel.frame(cast(FeigCommand[Any], command))  # it may be too long for the frame
+        vetting.vet(command, self._preparation.interface, self.bus.settings.baud)
+
+    async def execute(self, command: AnyCommand) -> Result:
+        result: Result = await self._preparation.run(cast(FeigCommand[Any], command))
+        if isinstance(command, CpuReset):
+            await asyncio.sleep(_BOOT_S)
+        return result
+
+    def card(self, tag: Tag) -> CardPort:
+        return FeigCardPort(self._preparation, tag)
+
+    async def drive(self, wanted: Outputs, known: Outputs | None, hold_s: float) -> None:
+        if wanted.led is Led.OFF and known and known.led is Led.OFF:
+            return
+        # A lit LED is set again even if it is known to be lit, since its time may have grown.
+        tenths = 1 if wanted.led is Led.OFF else ceil((hold_s + _LED_GRACE_S) * 10)
+        green, red = (LedState.ON if wanted.led is led else LedState.OFF for led in (Led.GREEN, Led.RED))
+        await self._channel.run(
+            SetOutput(green=green, red=red, duration_ms=min(tenths * 100, LONGEST_LED_MS))
+        )
+
+    async def read_inputs(self) -> Mapping[str, bool]:
+        return {}
+
+    async def read_settings(self) -> Mapping[str, Any]:
+        await self._preparation.settle()
+        return await named_settings.read_settings(self._channel)
+
+    async def write_settings(self, changes: Mapping[str, Any], persist: bool) -> list[str]:
+        return await named_settings.write_settings(self._channel, changes, persist, self._preparation.held)

@@ -1,0 +1,122 @@
+"""Finding tags.
+
+An idle poll is one inventory, which shows only new tags. A listed tag then stays quiet, so a census is a
+field reset and then an inventory, and one follows whenever a reply may have gone unheard.
+
+A reply names its reader, so even a late one shows tags that this reader has seen: no sighting needs to be
+confirmed. What a late reply can do is hide the true one, so in doubt a marker follows every inventory.
+"""
+
+import asyncio
+from collections.abc import Collection
+
+from gateway.drivers.driver import Sighting
+from gateway.drivers.feig.answer import Status, status_of
+from gateway.drivers.feig.channel import FeigChannel
+from gateway.drivers.feig.commands.control import RfReset
+from gateway.drivers.feig.commands.inventory import PER_TAG_MS, SEARCH_MS, SETS_PER_REPLY, Inventory, TagList
+from gateway.drivers.feig.preparation import TECHNOLOGIES, Preparation
+from gateway.model.errors import GatewayError, Timeout, Unsupported
+from gateway.model.tags import Tag
+
+# A restart into host mode shows nowhere, and may have brought other settings.
+_RENEW_S = 60.0
+# A reader may be allowed hours for a search. The other readers of its bus cannot wait for that.
+_LONGEST_SEARCH_MS = 5000
+# On a noisy antenna every search is disturbed. This many with nothing new make a census all the same.
+_FRUITLESS_SEARCHES = 2
+_MOST_REPLIES = 32
+
+_NOTHING_NEW = Sighting((), census=False)
+
+
+class Polling:
+    def __init__(self, channel: FeigChannel, preparation: Preparation) -> None:
+        self._channel = channel
+        self._bus = channel.bus
+        self._preparation = preparation
+        self._loop = asyncio.get_running_loop()
+        self._new, self._more, self._reset = Inventory(), Inventory(more=True), RfReset()
+        self._idle_poll = channel.exchange_for(self._new, _search_ms(0))
+        self._census_due = True
+        self._settled_at = 0.0
+        self._ran_out_of_time = True
+
+    async def poll(self, known: Collection[str], census: bool) -> Sighting:
+        try:
+            return await self._poll(len(known), census)
+        except Unsupported as refusal:
+            if status_of(refusal) == Status.NOT_RELEASED:
+                self._preparation.forgo_unreleased()
+            elif status_of(refusal) == Status.NOT_AVAILABLE:  # it has restarted into scan mode
+                self._preparation.unsettle()
+            else:
+                raise
+        return await self._poll(len(known), census)
+
+    async def _poll(self, known: int, census: bool) -> Sighting:
+        preparation, address = self._preparation, self._channel.address
+        if self._bus.take_missed(address) or (
+            census and self._loop.time() > preparation.applied_at + _RENEW_S
+        ):
+            preparation.unsettle()  # a restart swallows a request, too
+        if preparation.applied_at != self._settled_at:
+            await preparation.settle()
+            self._bus.take_missed(address)
+            self._settled_at, self._census_due = preparation.applied_at, True
+        census = census or self._census_due
+        self._census_due = True  # until this poll has ended well
+        if census:
+            await self._channel.run(self._reset)
+        if census or self._channel.in_doubt:
+            listed = await self._search(known if census else 0, patient=census and self._ran_out_of_time)
+        else:
+            listed = await self._channel.glance(self._new, self._idle_poll)
+        if not (census or listed.tags or listed.more):
+            self._census_due = False
+            return _NOTHING_NEW
+        tags: dict[str, Tag] = {}
+        try:
+            await self._collect(listed, tags, known, census)
+        except GatewayError:
+            if not tags:
+                raise
+            census = False  # whoever was listed has tapped, whatever became of the rest
+        else:
+            self._census_due = False
+        return Sighting(list(tags.values()), census and self._bus.doubt(address).in_step)
+
+    async def _collect(self, listed: TagList, tags: dict[str, Tag], known: int, census: bool) -> None:
+        """Follow a list that is longer than one reply or, in a census, was cut short."""
+        fruitless = 0
+        for _ in range(_MOST_REPLIES):
+            before = len(tags)
+            for each in listed.tags:
+                if each.uid and each.technology in self._preparation.technologies:
+                    tag = Tag.of(each.uid, each.technology)
+                    tags[tag.uid] = tag
+            fruitless += len(tags) == before
+            if listed.more:
+                listed = await self._channel.send(self._more)
+                if not listed.tags:
+                    raise Timeout("the reader has lost the rest of its list")
+            elif census and listed.disturbed and fruitless < _FRUITLESS_SEARCHES:
+                listed = await self._search(known, patient=False)
+            else:
+                return
+
+    async def _search(self, expected: int, *, patient: bool) -> TagList:
+        """A lost reply holds the bus for as long as the reader is given, so that is short unless it has just
+        proved too short."""
+        longest_ms = min(self._preparation.response_ms, _LONGEST_SEARCH_MS)
+        busy_ms = longest_ms if patient else min(_search_ms(expected), longest_ms)
+        async with self._bus.turn:
+            self._ran_out_of_time = True
+            listed = await self._channel.glance(self._new, self._channel.exchange_for(self._new, busy_ms))
+            self._ran_out_of_time = False
+            await self._channel.drain()
+            return listed
+
+
+def _search_ms(expected: int) -> float:
+    return len(TECHNOLOGIES) * SEARCH_MS + (expected + SETS_PER_REPLY) * PER_TAG_MS

@@ -1,0 +1,87 @@
+"""The configuration blocks CFG1 to CFG7, in RAM and in EEPROM, and the commands 80h to 83h."""
+
+from typing import TYPE_CHECKING
+
+from gateway.simulator.feig.framing import (
+    NOT_RELEASED,
+    OUT_OF_RANGE,
+    READ_PROTECTED,
+    WRITE_PROTECTED,
+    Parameters,
+    Status,
+)
+
+if TYPE_CHECKING:
+    from gateway.simulator.feig.firmware import FeigReader
+
+BAUD_CODES = {4800: 0x05, 9600: 0x06, 19200: 0x07, 38400: 0x08, 57600: 0x0B, 115200: 0x0D}
+ICODE1_DRIVER, ISO15693_DRIVER, EPC_DRIVER = 0x0001, 0x0008, 0x0200
+
+_FACTORY = {
+    1: "00 00 08 01 00 00 00 0A 00 00 00 00 00 00",
+    2: "00 00 00 00 00 00 00 00 00 00 00 00 00 00",
+    3: "02 09 00 00 00 00 00 00 00 00 00 00 00 00",
+    4: "00 00 00 00 0B 00 00 00 00 00 00 00 00 04",
+    5: "00 00 00 00 00 00 00 00 00 00 00 05 00 00",
+    6: "02 00 00 01 00 00 00 0A 00 00 01 05 04 00",
+    7: "02 20 2C 01 0D 00 00 00 00 00 00 00 00 00",
+}
+_IN_EEPROM, _ALL_BLOCKS, _NUMBER = 0x80, 0x40, 0x3F
+_EEPROM_BLOCK_MS = 22.5
+
+
+def factory_blocks(*, epc_released: bool) -> dict[int, bytearray]:
+    blocks = {number: bytearray.fromhex(record) for number, record in _FACTORY.items()}
+    if not epc_released:
+        blocks[3][0] = 0
+    return blocks
+
+
+def read(reader: "FeigReader", parameters: Parameters) -> bytes:
+    (where,) = parameters.last(1)
+    if where & _NUMBER not in _FACTORY:
+        raise Status(READ_PROTECTED)
+    return bytes((reader.eeprom if where & _IN_EEPROM else reader.ram)[where & _NUMBER])
+
+
+def write(reader: "FeigReader", parameters: Parameters) -> None:
+    where, record = parameters.number(), parameters.last(14)
+    (number,) = _chosen(where & _NUMBER)
+    if number == 1 and (record[0] == 255 or record[3] > 2):
+        raise Status(OUT_OF_RANGE)
+    if number == 3:
+        drivers = int.from_bytes(record[:2], "big")
+        if drivers & ~reader.drivers:
+            raise Status(OUT_OF_RANGE)
+        if drivers & EPC_DRIVER and not reader.epc_released:
+            raise Status(NOT_RELEASED)
+    _store(reader, number, record, lasting=bool(where & _IN_EEPROM))
+
+
+def save(reader: "FeigReader", parameters: Parameters) -> None:
+    for number in _chosen(parameters.last(1)[0]):
+        _store(reader, number, bytes(reader.ram[number]), lasting=True)
+
+
+def restore_defaults(reader: "FeigReader", parameters: Parameters) -> None:
+    (where,) = parameters.last(1)
+    factory = factory_blocks(epc_released=reader.epc_released)
+    for number in _chosen(where):
+        _store(reader, number, bytes(factory[number]), lasting=bool(where & _IN_EEPROM))
+
+
+def _chosen(where: int) -> list[int]:
+    if where & _ALL_BLOCKS:
+        return list(_FACTORY)
+    if where & _NUMBER not in _FACTORY:
+        raise Status(WRITE_PROTECTED)
+    return [where & _NUMBER]
+
+
+def _store(reader: "FeigReader", number: int, record: bytes, *, lasting: bool) -> None:
+    reader.ram[number] = bytearray(record)
+    if lasting:
+        reader.eeprom[number] = bytearray(record)
+        reader.count_eeprom_write()
+        reader.spend(_EEPROM_BLOCK_MS)
+    reader.apply_ram()

@@ -1,0 +1,88 @@
+"""The inventory: which tags answer, how long it takes, and how they are handed over sixteen at a time.
+
+The manual gives the inventory's time only as a diagram, so the two figures here are estimates: a search is
+sixteen empty slots and the request, and a tag costs its answer and a Stay Quiet.
+"""
+
+from typing import TYPE_CHECKING
+
+from gateway.model.tags import Technology
+from gateway.simulator.cards.base import Card
+from gateway.simulator.cards.iso15693 import Iso15693
+from gateway.simulator.cards.labels import TID, Iso18000
+from gateway.simulator.feig.configuration import EPC_DRIVER, ISO15693_DRIVER
+from gateway.simulator.feig.framing import MORE_DATA, NO_TAG, OK, RF_ERROR, Status
+
+if TYPE_CHECKING:
+    from gateway.simulator.feig.firmware import FeigReader
+
+RF_RESET_MS = 15.0
+_SEARCH_MS, _PER_TAG_MS, _HAND_OVER_MS = 8.0, 12.0, 1.0
+_SETS_PER_REPLY = 16
+_MORE = 0x80
+_WITH_AFI, _ONE_SLOT = 0x20, 0x10
+_ONLY_NEW, _ANTICOLLISION = 0x01, 0x04
+_EPC_AND_TID = 0x02
+_DRIVERS = {Technology.ISO15693: ISO15693_DRIVER, Technology.ISO18000_3M3: EPC_DRIVER}
+
+
+def active_technologies(reader: "FeigReader") -> list[Technology]:
+    drivers = int.from_bytes(reader.ram[3][:2], "big")
+    return [technology for technology, bit in _DRIVERS.items() if drivers & bit]
+
+
+def identifier(reader: "FeigReader", card: Card) -> bytes:
+    if isinstance(card, Iso18000) and reader.ram[4][12] == _EPC_AND_TID:
+        return card.uid + card.banks[TID]
+    return card.uid
+
+
+def search(reader: "FeigReader") -> tuple[list[Card], bool]:
+    """The tags found, which are quiet from now on, and whether that was all that answered."""
+    mode, afi = reader.ram[4][4:6]
+    left_ms = int.from_bytes(reader.ram[1][6:8], "big") * 100.0
+    resolves = reader.ram[5][11] & _ANTICOLLISION and not mode & _ONE_SLOT
+    if not reader.ram[5][11] & _ONLY_NEW:
+        reader.field.reset()
+        reader.spend(RF_RESET_MS)
+    found: list[Card] = []
+    complete = True
+    for technology in active_technologies(reader):
+        cards = reader.field.search((technology,))
+        if mode & _WITH_AFI:
+            cards = [card for card in cards if not isinstance(card, Iso15693) or card.in_family(afi)]
+        left_ms -= _SEARCH_MS
+        collide = len(cards) > 1 and not (resolves and technology is Technology.ISO15693)
+        taken = [] if collide else cards[: max(0, int(left_ms // _PER_TAG_MS))]
+        left_ms -= len(taken) * _PER_TAG_MS
+        reader.spend(_SEARCH_MS + len(taken) * _PER_TAG_MS)
+        complete = complete and len(taken) == len(cards)
+        found += taken
+    for card in found:
+        card.halt()
+    return found, complete
+
+
+def inventory(reader: "FeigReader", mode: int) -> bytes:
+    if mode & _MORE:
+        reader.spend(_HAND_OVER_MS)
+    else:
+        reader.unsent, complete = search(reader)
+        reader.unsent_status = OK if complete else RF_ERROR
+    cards, reader.unsent = reader.unsent[:_SETS_PER_REPLY], reader.unsent[_SETS_PER_REPLY:]
+    data = bytes([len(cards)]) + b"".join(_data_set(reader, card) for card in cards)
+    if reader.unsent:
+        raise Status(MORE_DATA, data)
+    status, reader.unsent_status = reader.unsent_status, OK
+    if status != OK:
+        raise Status(status, data)
+    if not cards:
+        raise Status(NO_TAG)
+    return data
+
+
+def _data_set(reader: "FeigReader", card: Card) -> bytes:
+    if isinstance(card, Iso18000):
+        name = identifier(reader, card)
+        return bytes([0x89, reader.ram[4][12], len(name)]) + name
+    return bytes([0x03, card.dsfid if isinstance(card, Iso15693) else 0]) + card.uid
