@@ -4,7 +4,7 @@ In frame version 1 nothing marks an error: `N` is "no tag" and also the byte 4Eh
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gateway.drivers.command import Malformed
 from gateway.drivers.multiiso.serial_format import SerialFormat
@@ -49,6 +49,15 @@ class Answer:
             raise Malformed(f"{len(data)} bytes instead of {size}")
         return data
 
+    def parts(self) -> list[bytes]:
+        """The bytes of each line."""
+        self.check()
+        return [self._as_bytes(line) for line in self.lines]
+
+    def status_and_data(self) -> bytes:
+        """A reply that begins with a status of its own, which frame version 2 may flag as an error."""
+        return replace(self, failed=None).data()
+
     def byte(self) -> int:
         """A reply of one byte with any value. In frame version 1 it is never taken for an error."""
         if len(self.lines[-1]) == 1 and not self.ascii and not self.failed:
@@ -68,7 +77,7 @@ class Answer:
 
     def serial(self, line: bytes) -> bytes:
         """A line that holds a serial number, as bytes, with its type letter if the format has one."""
-        letter = line[: self.serial_format.letter]
+        letter = line[: self.serial_format.letter and len(line) % 2] if self.ascii else b""
         return letter + self._as_bytes(line[len(letter) :])
 
     def tag(self, line: bytes) -> Tag:

@@ -1,24 +1,29 @@
 """Commands to one Multi-ISO reader, in its framing and frame version."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import cycle
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from gateway.bus.bus import Bus
 from gateway.bus.exchange import Exchange, Framing, Match
 from gateway.config.settings import BusSettings
 from gateway.drivers.channel import Channel
-from gateway.drivers.command import Command
+from gateway.drivers.command import MISFITS, Command, Done, Result, Retry
 from gateway.drivers.multiiso.answer import Answer
 from gateway.drivers.multiiso.commands.base import FACTORY_RESET_MS, MultiIsoCommand, Shape
+from gateway.drivers.multiiso.commands.control import Resend
 from gateway.drivers.multiiso.commands.identity import VERSION_TEXT, Version
 from gateway.drivers.multiiso.commands.registers import ReadEeprom, Register, SetRegister
+from gateway.drivers.multiiso.commands.search import StopContinuousRead
 from gateway.drivers.multiiso.framing import Request, ascii_lines, binary_lines
+from gateway.drivers.multiiso.memory_map import Place
 from gateway.drivers.multiiso.serial_format import SerialFormat
-from gateway.model.errors import CardError, NoReply, Timeout, Unsupported
+from gateway.model.errors import CardError, GatewayError, NoReply, Timeout, Unsupported
 from gateway.model.hexbytes import to_hex
+
+R = TypeVar("R", bound=Result)
 
 ASCII, BINARY = "multiiso-ascii", "multiiso-binary"
 SLOT_BITS = 60
@@ -28,8 +33,6 @@ SLOT_BITS = 60
 # reader that lost the start of the request.
 _BINARY_MARKS = cycle(range(0x80, 0x100))
 _ASCII_MARKS = cycle((*range(0x80, 0x8A), *range(0x90, 0x9A)))
-# Continuous read looks at its serial port between searches.
-_STOP_MS = 54 + 3 * FACTORY_RESET_MS
 
 
 def framing_of(settings: BusSettings) -> Framing:
@@ -74,20 +77,71 @@ class MultiIsoChannel(Channel[Answer]):
             busy_s += self.address * SLOT_BITS / self.bus.settings.baud
         reply_bytes = command.spec.reply_bytes * (1 + self.ascii)
         match = partial(self._match, command.shape)
+        if command.shape is Shape.STREAM:
+            match = partial(self._match_stream, self._loop.time() + busy_s)
         return Exchange(self.address, self.frame(command.encode()), match, busy_s, reply_bytes, command)
 
     def _match(self, shape: Shape, heard: bytes, final: bool) -> Match[Answer] | None:
-        flagged = self.flagged and shape in (Shape.LINE, Shape.LIST)
+        flagged = self.flagged and shape not in (Shape.TEXT, Shape.SLOTTED)
         lines: list[bytes] = []
         start = 0
         for line in self._lines(heard, final):
             if not lines:
                 start = line.start
             lines.append(line.payload[flagged:])
-            if shape is not Shape.LIST or len(lines[-1]) <= 2:
+            if not self._goes_on(shape, lines[-1]):
                 failed = bool(line.payload[0] & 1) if flagged else None
                 return Match(Answer(lines, self.ascii, failed, self.serial_format), start, line.end)
         return None
+
+    def _goes_on(self, shape: Shape, line: bytes) -> bool:
+        if shape is Shape.CONTINUED:
+            return len(line) > 2 and line[0] >= (ord("8") if self.ascii else 0x80)
+        return shape is Shape.LIST and len(line) > 2
+
+    def _match_stream(self, end: float, heard: bytes, final: bool) -> Match[Answer] | None:
+        if not final and (self._loop.time() < end or not heard.endswith(b"\n")):
+            return None
+        return Match(self._all_of(heard), 0, len(heard))
+
+    def _all_of(self, heard: bytes) -> Answer:
+        lines = [line.payload[self.flagged :] for line in self._lines(heard, True)]
+        return Answer(lines, self.ascii, None, self.serial_format)
+
+    async def run(self, command: Command[Answer, R]) -> R:
+        """In ASCII, data from a command that must not be repeated is checked against the reader's `ra`."""
+        if not self.ascii or command.spec.retry is Retry.SAFE:
+            return await super().run(command)
+        async with self.bus.turn:
+            result = await self.glance(command)
+            if not isinstance(result, Done):
+                resend = replace(self.exchange_for(command, 1), frame=self.frame(Resend().encode()))
+                try:
+                    agrees = command.decode(await self.bus.exchange(resend)) == result
+                except (GatewayError, *MISFITS):
+                    agrees = False
+                if not agrees:
+                    self.bus.distrust(self.address)
+                    raise NoReply(f"{self.bus.settings.id}: the reply to {command.spec.name} may be damaged")
+            elif self._doubt.active:
+                await self._check_nothing_follows()
+            return result
+
+    async def send(self, command: Command[Answer, R]) -> R:
+        if cast(MultiIsoCommand[R], command).shape is not Shape.NOTHING:
+            return await super().send(command)
+        async with self.bus.turn:
+            await self.get_in_step()
+            exchange = self.exchange_for(command)
+            heard = await self.bus.listen(self.address, exchange.frame, exchange.busy_s, command)
+            return self._decode(command, self._all_of(heard))
+
+    async def send_next(self, command: Command[Answer, R]) -> R:
+        """`send`, with no marker before it: for the second half of a command. The caller holds the turn."""
+        answer = await self.bus.exchange(self.exchange_for(command))
+        if self._doubt.active:
+            await self._check_nothing_follows()
+        return self._decode(command, answer)
 
     def marker(self) -> Exchange[Any]:
         if not self._echoes_marks:
@@ -116,7 +170,9 @@ class MultiIsoChannel(Channel[Answer]):
 
     async def stop_continuous_read(self) -> None:
         """`.` is the one byte that always stops it. A reader that is idle answers `?`."""
-        stop = self._awaiting(Request(b"."), (b"S", b"?").__contains__, "stop continuous read", _STOP_MS)
+        command = StopContinuousRead()
+        busy_ms = command.busy_ms() + command.resets * self.reset_ms
+        stop = self._awaiting(command.encode(), (b"S", b"?").__contains__, command.spec.name, busy_ms)
         try:
             await self.bus.exchange(stop)
         except NoReply as error:
@@ -140,8 +196,11 @@ class MultiIsoChannel(Channel[Answer]):
             self.flagged = version.frame_version == 2
         return version.firmware
 
-    async def read_eeprom(self, address: int) -> int:
-        return (await self.run(ReadEeprom(address=address))).value
+    async def read_registers(self, addresses: Iterable[int]) -> dict[int, int]:
+        return {at: (await self.run(ReadEeprom(address=at))).value for at in sorted(set(addresses))}
+
+    async def read_setting(self, place: Place) -> int:
+        return place.get(await self.read_registers((place.address,)))
 
     async def read_serial(self) -> str:
-        return to_hex(bytes([await self.read_eeprom(address) for address in range(5)]))
+        return to_hex(bytes((await self.read_registers(range(5))).values()))

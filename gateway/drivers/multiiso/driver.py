@@ -8,11 +8,14 @@ from gateway.config.settings import ReaderSettings
 from gateway.drivers.card_port import CardPort
 from gateway.drivers.command import AnyCommand, Result
 from gateway.drivers.driver import Capability, Driver, Identity, Outputs, Sighting
+from gateway.drivers.multiiso import vetting
+from gateway.drivers.multiiso.card import MultiIsoCard
 from gateway.drivers.multiiso.channel import MultiIsoChannel
 from gateway.drivers.multiiso.commands.pins import ReadPort, SetLed, WritePort
+from gateway.drivers.multiiso.execution import Execution
 from gateway.drivers.multiiso.polling import Polling
 from gateway.drivers.multiiso.preparation import TECHNOLOGIES, Preparation
-from gateway.model.errors import Unsupported
+from gateway.drivers.multiiso.settings import NamedSettings
 from gateway.model.tags import Tag
 
 USER_PORT = "user"
@@ -25,12 +28,15 @@ class MultiIsoDriver(Driver):
         self._channel = MultiIsoChannel(bus, settings.address)
         self._preparation = Preparation(self._channel, settings.technologies, fast)
         self._polling = Polling(self._channel, self._preparation, fast)
+        self._execution = Execution(self._channel, self._preparation, self._set_up_again)
+        self._named = NamedSettings(self._channel, self._preparation)
         self._has_output = settings.output and not settings.inputs  # there is only the one pin
 
     async def connect(self) -> Identity:
         firmware = await self._channel.greet()
         serial = await self._channel.read_serial()
-        await self._preparation.study()
+        await self._preparation.forget_chosen()
+        self.unsettle()
         await self._polling.prepare()
         capabilities = set(Capability) - {Capability.BEEP}
         capabilities.remove(Capability.INPUTS if self._has_output else Capability.OUTPUT)
@@ -40,18 +46,29 @@ class MultiIsoDriver(Driver):
         return await self._polling.poll(known, census)
 
     def unsettle(self) -> None:
+        self._preparation.studied = False  # a command may have written the EEPROM
         self._polling.unsettle()
 
+    async def _set_up_again(self) -> None:
+        self.unsettle()
+        await self._polling.set_up_again()
+
     def vet(self, command: AnyCommand) -> None:
-        if isinstance(command, WritePort) and not self._has_output:
-            raise Unsupported("the config does not let the gateway drive this reader's user port")
+        vetting.vet(
+            command,
+            self.bus.settings,
+            self.settings.address,
+            has_output=self._has_output,
+            huge_data=self._preparation.huge_data,
+        )
 
     async def execute(self, command: AnyCommand) -> Result:
-        result: Result = await self._channel.run(command)
+        self.vet(command)  # an earlier step of a transaction may have changed the reader's mode
+        result: Result = await self._execution.run(command)
         return result
 
     def card(self, tag: Tag) -> CardPort:
-        raise Unsupported("this reader cannot work with cards")
+        return MultiIsoCard(tag, self._channel, self._preparation, self._polling.settle)
 
     async def drive(self, wanted: Outputs, known: Outputs | None, hold_s: float) -> None:
         if self._has_output and (known is None or wanted.output != known.output):
@@ -63,7 +80,11 @@ class MultiIsoDriver(Driver):
         return {USER_PORT: (await self._channel.run(ReadPort())).high}
 
     async def read_settings(self) -> Mapping[str, Any]:
-        raise Unsupported("this reader has no settings")
+        return await self._named.read()
 
     async def write_settings(self, changes: Mapping[str, Any], persist: bool) -> list[str]:
-        raise Unsupported("this reader has no settings")
+        try:
+            return await self._named.write(changes, persist)
+        finally:
+            if persist:
+                self.unsettle()

@@ -1,7 +1,7 @@
 """The Multi-ISO family: its two protocols, and what it does with a whole bus."""
 
-from collections.abc import Mapping
 from dataclasses import replace
+from math import ceil
 
 from gateway.bus.bus import Bus
 from gateway.bus.exchange import Framing
@@ -11,21 +11,21 @@ from gateway.drivers.command import AnyCommand
 from gateway.drivers.driver import Driver
 from gateway.drivers.family import Discovery, Family
 from gateway.drivers.multiiso.channel import ASCII, BINARY, MultiIsoChannel, framing_of
-from gateway.drivers.multiiso.commands import COMMANDS
+from gateway.drivers.multiiso.commands import COMMANDS, UNBUILT
 from gateway.drivers.multiiso.commands.base import FACTORY_RESET_MS
 from gateway.drivers.multiiso.commands.search import SEARCH_ALL_MS
 from gateway.drivers.multiiso.discovery import STATIONS, discover
 from gateway.drivers.multiiso.driver import USER_PORT, MultiIsoDriver
-from gateway.drivers.multiiso.framing import BROADCAST
+from gateway.drivers.multiiso.framing import BAUDS, BROADCAST
 from gateway.drivers.multiiso.preparation import TECHNOLOGIES
-from gateway.model.errors import Unsupported
+from gateway.drivers.multiiso.vetting import vet_broadcast
 from gateway.model.lines import Parity, ProtocolFacts
 
 _SELECT_ALL_MS = 38
 
 _BINARY = ProtocolFacts(
     name=BINARY,
-    bauds=(9600, 19200, 38400, 57600, 115200, 230400, 460800),
+    bauds=BAUDS,
     factory_baud=9600,
     factory_parity=Parity.NONE,
     factory_address=1,
@@ -42,7 +42,7 @@ class MultiIso(Family):
     name = "multiiso"
     protocols = (_BINARY, replace(_BINARY, name=ASCII, party_line=False))
     commands = COMMANDS
-    unbuilt: Mapping[str, str] = {}
+    unbuilt = UNBUILT
 
     def framing(self, settings: BusSettings) -> Framing:
         return framing_of(settings)
@@ -54,12 +54,8 @@ class MultiIso(Family):
         return await discover(bus)
 
     async def broadcast(self, bus: Bus, command: AnyCommand) -> None:
-        channel = MultiIsoChannel(bus, BROADCAST)
-        if channel.ascii:
-            raise Unsupported(
-                "an ASCII line has one reader and no broadcast: send the command to that reader"
-            )
-        exchange = channel.exchange_for(command)
+        vet_broadcast(command, bus.settings)
+        exchange = MultiIsoChannel(bus, BROADCAST).exchange_for(command)
         async with bus.turn:
             try:
                 await bus.listen(BROADCAST, exchange.frame, exchange.busy_s, command)
@@ -70,7 +66,7 @@ class MultiIso(Family):
         searched = len(reader.technologies or TECHNOLOGIES)
         share = searched / len(TECHNOLOGIES)
         if bus.choices.get("poll") == "select":
-            payload, reader_ms = 1, _SELECT_ALL_MS * share + min(searched, 3) * FACTORY_RESET_MS
+            payload, reader_ms = 1, _SELECT_ALL_MS * share + ceil(3 * share) * FACTORY_RESET_MS
         else:
             payload, reader_ms = 2, SEARCH_ALL_MS * share
         wire_bytes = payload + (3 if bus.protocol == ASCII else 11)

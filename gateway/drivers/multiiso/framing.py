@@ -12,6 +12,8 @@ from operator import xor
 from typing import NamedTuple
 
 BROADCAST = 0xFF
+BAUDS = (9600, 19200, 38400, 57600, 115200, 230400, 460800)
+LONGEST_REQUEST = 255
 
 _REPLY_START = b"\x02\x00"
 _ETX = 0x03
@@ -25,6 +27,7 @@ class Request:
     letters: bytes
     data: bytes = b""
     terminated: bool = False
+    terminated_in_ascii: bool = False
 
     def as_binary(self, station: int) -> bytes:
         payload = self.letters + self.data + b"\r" * self.terminated
@@ -32,7 +35,8 @@ class Request:
         return b"\x02" + body + bytes((reduce(xor, body), _ETX))
 
     def as_ascii(self) -> bytes:
-        return self.letters + self.data.hex().upper().encode() + b"\r" * self.terminated
+        end = b"\r" * (self.terminated or self.terminated_in_ascii)
+        return self.letters + self.data.hex().upper().encode() + end
 
 
 class Line(NamedTuple):

@@ -12,8 +12,10 @@ from gateway.bus.exchange import Exchange
 from gateway.drivers.driver import Sighting
 from gateway.drivers.multiiso.answer import Answer
 from gateway.drivers.multiiso.channel import MultiIsoChannel
-from gateway.drivers.multiiso.commands.search import PER_TAG_MS, SEARCH_ALL_MS, ListTags, Select, SelectUid
+from gateway.drivers.multiiso.commands.search import PER_TAG_MS, SEARCH_ALL_MS, ListTags, Select
 from gateway.drivers.multiiso.preparation import Preparation
+from gateway.drivers.multiiso.selection import Selection
+from gateway.drivers.multiiso.serial_format import ICODES
 from gateway.model.errors import CardError, NoTag, Timeout, Unsupported
 from gateway.model.tags import Tag
 
@@ -31,6 +33,7 @@ class Polling:
         self._channel = channel
         self._bus = channel.bus
         self._preparation = preparation
+        self._selection = Selection(channel, preparation)
         self._fast = fast
         self._loop = asyncio.get_running_loop()
         self._prepared_at = -inf
@@ -46,8 +49,12 @@ class Polling:
         if self._bus.take_missed(self._channel.address):
             self.unsettle()  # a restart swallows a request, too
         if self._prepared_at == -inf:
-            await self._channel.greet()
-            await self.prepare()
+            await self.set_up_again()
+
+    async def set_up_again(self) -> None:
+        self.unsettle()
+        await self._channel.greet()
+        await self.prepare()
 
     async def prepare(self) -> None:
         self.unsettle()
@@ -60,14 +67,16 @@ class Polling:
     async def poll(self, known: Collection[str], census: bool) -> Sighting:
         if census and self._loop.time() > self._prepared_at + _RENEW_S:
             self.unsettle()
+        prepared_at = self._prepared_at
         await self.settle()
+        fresh = self._prepared_at != prepared_at
         census = census or self._census_due or not self._preparation.lists_new_only
         self._census_due = True  # until this poll has ended well
         try:
             tags = await self._search(census)
         except CardError:  # a collision on the air
             return Sighting((), census=False)
-        if self._took_a_field_reset(tags):
+        if self._took_a_field_reset(tags) or (not fresh and self._may_be_misread(tags, known)):
             self.unsettle()
             if tags:
                 return await self.poll(known, census=True)
@@ -99,33 +108,33 @@ class Polling:
         )
         return taken_s > quickest_s + tags_s + max(0.7 * self._channel.reset_ms / 1000, 0.03)
 
+    def _may_be_misread(self, tags: Sequence[Tag], known: Collection[str]) -> bool:
+        """Where I-Code tags have no type letter, a restarted reader's extended ID would pass for one."""
+        return self._channel.serial_format.few_letters and any(
+            tag.technology in ICODES and tag.uid not in known for tag in tags
+        )
+
     async def _confirmed(self, tags: Sequence[Tag], known: Collection[str]) -> Sequence[Tag]:
         """Keep a new tag only if this reader shows it again, in a reply that is surely its own."""
-        unsure = [tag for tag in tags if tag.uid not in known]
-        if not unsure:
+        new = [tag for tag in tags if tag.uid not in known]
+        if not new:
             return tags
         self._census_due = True
-        await self._wake_tags()
-        unsure = [tag for tag in unsure if tag.random_uid or not await self._selects(tag)]
-        if unsure:
-            # A tag may miss one read, and a random UID is another after the reset.
-            await self._wake_tags()
-            again = {_likeness(tag) for tag in (await self._channel.send(_LIST)).tags}
-            unsure = [tag for tag in unsure if _likeness(tag) not in again]
-        if unsure:
+        unsure = [tag for tag in new if tag.random_uid or not await self._selects(tag)]
+        if not unsure:
+            return tags
+        # A tag may miss one read, and a random UID is another after a field reset.
+        again = {_likeness(tag): tag for tag in await self._selection.list_all()}
+        if any(_likeness(tag) not in again for tag in unsure):
             self._bus.distrust(self._channel.address)  # the reader that did see it must look again
-        return [tag for tag in tags if tag not in unsure]
-
-    async def _wake_tags(self) -> None:
-        if self._preparation.lists_new_only:
-            await self._channel.run(self._preparation.field_reset)
+        seen = {again[likeness] for likeness in map(_likeness, unsure) if likeness in again}
+        return [*(tag for tag in tags if tag not in unsure), *seen]
 
     async def _selects(self, tag: Tag) -> bool:
         try:
-            await self._channel.send(SelectUid(uid=tag.uid_bytes))
+            return await self._selection.select(tag) == tag
         except (NoTag, CardError, Unsupported, Timeout):
             return False
-        return True
 
 
 def _likeness(tag: Tag) -> str:

@@ -2,46 +2,85 @@
 
 from contextlib import suppress
 
+from gateway.drivers.command import AnyCommand
 from gateway.drivers.multiiso.channel import MultiIsoChannel
+from gateway.drivers.multiiso.commands.control import RereadRegisters
 from gateway.drivers.multiiso.commands.registers import (
     Flag,
     IncludeTechnology,
-    SetFlag,
+    Register,
     SetTechnology,
     TagType,
 )
 from gateway.drivers.multiiso.commands.search import FieldReset
+from gateway.drivers.multiiso.memory_map import PLACES, set_in_ram
 from gateway.drivers.multiiso.serial_format import SerialFormat
+from gateway.drivers.multiiso.vetting import line_mismatch
 from gateway.model.errors import CardError, Timeout, Unsupported
 from gateway.model.tags import Technology
 
 TECHNOLOGIES = tuple(Technology(each) for each in TagType)
 
-_PCON1, _PCON2, _RESET_OFF, _RESET_RECOVERY, _PCON3 = 0x0B, 0x13, 0x14, 0x15, 0x1B
+_RESET_TIMES = (Register.RESET_OFF_TIME, Register.RESET_RECOVERY_TIME, Flag.RESET_RECOVERY_MULTIPLIER)
+_STUDIED = (Flag.NEW_SERIAL_MODE, Flag.SAK_EXTENDED_ID, Flag.CID_EXTENDED_ID, Register.CID, *_RESET_TIMES)
+_LINE = ("address", "binary_protocol", "baud")
 
 
 class Preparation:
-    """`lists_new_only` tells whether `m` now skips the field reset."""
+    """What the reader has been set to, and what its firmware turned out to have.
+
+    No command reads RAM. So `chosen` holds what users have set there, and is set again with all the rest.
+    """
 
     def __init__(self, channel: MultiIsoChannel, technologies: tuple[Technology, ...], fast: bool) -> None:
         self._channel = channel
         self._technologies = technologies
         self._fast = fast
-        self._power_on = SerialFormat()
+        self._eeprom: dict[int, int] = {}
+        self.studied = False
+        self.chosen: dict[str, int] = {}
         self.field_reset = FieldReset()
-        self.lists_new_only = False
+        self.newer = self.reads_many = self.huge_data = False
+        self.lists_new_only = False  # `m` skips the field reset
+        self._wakes = False
+
+    @property
+    def wakes_halted(self) -> bool:
+        """Whether `m<uid>` reaches a listed ISO 14443 tag with no field reset."""
+        return self._wakes and self.lists_new_only
 
     async def study(self) -> None:
         """Read what the reader falls back to when it restarts."""
-        pcon1, pcon2, off_ms, recovery_ms, pcon3 = [
-            await self._channel.read_eeprom(at)
-            for at in (_PCON1, _PCON2, _RESET_OFF, _RESET_RECOVERY, _PCON3)
-        ]
-        self._power_on = SerialFormat(*map(bool, (pcon1 & 0x08, pcon1 & 0x80, pcon3 & 0x40, pcon3 & 0x80)))
-        self.field_reset = FieldReset(off_ms=off_ms, recovery_ms=recovery_ms)
-        self._channel.reset_ms = off_ms + recovery_ms * (1 + (pcon2 >> 4 & 3))
+        before, eeprom = (
+            self._eeprom,
+            await self._channel.read_registers(PLACES[name].address for name in _STUDIED),
+        )
+        if before and PLACES["huge_data"].get(before) != PLACES["huge_data"].get(eeprom):
+            # It has no flag in RAM, and the gateway must know which form of `t` the reader expects.
+            with suppress(Unsupported):
+                await self.check_restart()
+                await self._channel.send(RereadRegisters())
+                await self._channel.greet()
+        self._eeprom, self.studied = eeprom, True
+
+    async def check_restart(self) -> None:
+        """Refuse to apply an EEPROM that would take the reader off this bus."""
+        channel = self._channel
+        eeprom = await channel.read_registers(PLACES[name].address for name in _LINE)
+        if mismatch := line_mismatch(channel.bus.settings, channel.address, eeprom):
+            raise Unsupported(
+                f"the reader's EEPROM would cut it off: {mismatch}. Persist the right setting first"
+            )
+
+    async def forget_chosen(self) -> None:
+        """Put back what users have set in RAM, which a reader that was only cut off still has."""
+        for name in tuple(self.chosen):
+            await self._set(name, await self._channel.read_setting(PLACES[name]))
+            del self.chosen[name]
 
     async def apply(self) -> None:
+        if not self.studied:
+            await self.study()
         await self._choose_serial_format()
         await self._set(Flag.PAGE_READ, False)
         await self._set(Flag.MANUAL_LED, True)  # or every poll would flash it, and green would mean nothing
@@ -50,6 +89,34 @@ class Preparation:
             await self._set(Flag.ISO14443B_ANTICOLLISION, True)
         await self._choose_technologies()
         self.lists_new_only = await self._set(Flag.DISABLE_MULTITAG_RESET, self._fast) and self._fast
+        self._wakes = self.newer and await self._set(Flag.WAKE_UP, True)
+        for name in (Flag.CID_EXTENDED_ID, Register.CID):
+            if self.newer and self._stored(name):
+                await self._set(name, 0)
+        self.reads_many = self.newer
+        self.huge_data = self.newer and bool(self._stored("huge_data"))
+        await self._apply_chosen()
+
+    def _stored(self, name: str) -> int:
+        return PLACES[name].get(self._eeprom)
+
+    async def _apply_chosen(self) -> None:
+        times = self._follow_reset_times()
+        # Where polls reset the field, their deadline rests on these, and a broadcast may have changed them.
+        for name, bits in {**({} if self.lists_new_only else times), **self.chosen}.items():
+            await self._set(name, bits)
+
+    def choose(self, name: str, bits: int) -> None:
+        """A user has set this in RAM."""
+        self.chosen[name] = bits
+        self._follow_reset_times()
+
+    def _follow_reset_times(self) -> dict[str, int]:
+        times = {str(name): self.chosen.get(name, self._stored(name)) for name in _RESET_TIMES}
+        off_ms, recovery_ms, multiplier = times.values()
+        self.field_reset = FieldReset(off_ms=off_ms, recovery_ms=recovery_ms)
+        self._channel.reset_ms = off_ms + recovery_ms * (1 + multiplier)
+        return times
 
     async def _choose_serial_format(self) -> None:
         """A type letter names the technology, and the SAK the product.
@@ -57,41 +124,42 @@ class Preparation:
         The ATQA stays where a restart would bring it back. Then no line in the power-on format has the length
         of another tag's line in this one, and a restart cannot shift a byte into a UID.
         """
-        power_on = self._power_on
-        letter = await self._set(Flag.NEW_SERIAL_MODE, True) or power_on.letter
-        sak = letter and await self._set(Flag.SAK_EXTENDED_ID, True)
-        atqa = power_on.letter and power_on.extended and power_on.atqa
-        wanted = sak or (power_on.letter and power_on.extended)
-        extended = wanted if await self._set(Flag.EXTENDED_ID, wanted) else power_on.extended
+        had_letter, had_extended, had_atqa = (
+            bool(self._stored(flag))
+            for flag in (Flag.NEW_SERIAL_MODE, Flag.EXTENDED_ID, Flag.REQA_EXTENDED_ID)
+        )
+        letter = await self._set(Flag.NEW_SERIAL_MODE, True) or had_letter
+        self.newer = sak = letter and await self._set(Flag.SAK_EXTENDED_ID, True)
+        atqa = had_letter and had_extended and had_atqa
+        wanted = sak or (had_letter and had_extended)
+        extended = wanted if await self._set(Flag.EXTENDED_ID, wanted) else had_extended
         if extended and not letter:
             raise Unsupported(
                 "its firmware cannot switch extended IDs off: clear bit 7 of EEPROM register 0Bh"
             )
         if extended:
             await self._set(Flag.REQA_EXTENDED_ID, atqa)
-        self._channel.serial_format = SerialFormat(letter, extended, atqa, sak)
+        self._channel.serial_format = SerialFormat(letter, extended, atqa, sak, few_letters=not self.newer)
 
     async def _choose_technologies(self) -> None:
         if not self._technologies:
-            with suppress(Unsupported):
-                await self._channel.run(SetTechnology())
+            await self._has(SetTechnology())
         for index, technology in enumerate(self._technologies):
             command = IncludeTechnology if index else SetTechnology
-            try:
-                await self._channel.run(command(technology=TagType(technology)))
-            except Unsupported:
-                raise Unsupported(
-                    f"its firmware cannot search for {technology}; change `technologies`"
-                ) from None
+            if not await self._has(command(technology=TagType(technology))):
+                raise Unsupported(f"its firmware cannot search for {technology}; change `technologies`")
 
-    async def _set(self, flag: Flag, on: bool) -> bool:
-        """Whether the firmware has the flag."""
-        command = SetFlag(flag=flag, value=on)
+    async def _set(self, name: str, bits: int) -> bool:
+        return await self._has(set_in_ram(name, bits))
+
+    async def _has(self, command: AnyCommand) -> bool:
+        """Run the command, if the firmware has it."""
         with suppress(Timeout, Unsupported, CardError):
             await self._channel.glance(command)
             return True
-        try:
-            await self._channel.run(command)  # a refusal must be sure to be this reader's
-        except (Unsupported, CardError):
-            return False
-        return True
+        # A refusal must be sure to be this reader's, and in ASCII not that of a damaged request.
+        for _ in range(1 + self._channel.ascii):
+            with suppress(Unsupported, CardError):
+                await self._channel.run(command)
+                return True
+        return False

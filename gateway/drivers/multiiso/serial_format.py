@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from gateway.drivers.command import Malformed
 from gateway.model.tags import Tag, Technology
 
+ISO14443 = (Technology.ISO14443A, Technology.ISO14443B)
+ICODES = (Technology.ICODE, Technology.ICODE_EPC, Technology.ICODE_UID)
+
 _TECHNOLOGY_OF_LETTER = {
     "M": Technology.ISO14443A,
     "J": Technology.ISO14443A,  # Jewel
@@ -26,12 +29,15 @@ _UID_SIZES = {
     Technology.ICODE_EPC: (12, 14),
     Technology.ICODE_UID: (5, 12, 14, 17, 19, 21),
 }
+_ISO15693_STARTS = (b"\xe0", b"\x60\x05")  # the second is an Infineon label in page mode
 _TYPE_B_EXTENSION = 8  # application data, protocol info and CID
 
 
 @dataclass(frozen=True, slots=True)
 class SerialFormat:
-    """The flags that shape a serial number. `atqa` and `sak` count only with `extended`.
+    """The flags that shape a serial number. `atqa`, `sak` and `cid` count only with `extended`.
+
+    With `few_letters`, as in firmware 1.0, ISO 15693 and I-Code tags may come without a letter.
 
     Reading is strict, since a line in another format is how a restart shows.
     """
@@ -40,9 +46,13 @@ class SerialFormat:
     extended: bool = False
     atqa: bool = False
     sak: bool = False
+    cid: bool = False
+    few_letters: bool = False
 
     def read(self, line: bytes) -> Tag:
-        if self.letter:
+        if self.letter and self.few_letters and _lacks_letter(line):
+            technology, body = _guess_technology(line), line
+        elif self.letter:
             technology, body = _TECHNOLOGY_OF_LETTER.get(chr(line[0])), line[1:]
         else:
             technology, body = _guess_technology(line), line
@@ -53,7 +63,7 @@ class SerialFormat:
             body = body[:-_TYPE_B_EXTENSION]
         if technology is None or len(body) not in _UID_SIZES[technology]:
             raise Malformed("not a serial number")
-        if technology is Technology.ISO15693 and body[0] != 0xE0:
+        if technology is Technology.ISO15693 and not body.startswith(_ISO15693_STARTS):
             raise Malformed("not an ISO 15693 UID")
         return Tag.of(body, technology, sak)
 
@@ -64,6 +74,15 @@ class SerialFormat:
         return uid, body[-1] if self.sak else None
 
 
+def _lacks_letter(line: bytes) -> bool:
+    technology = _TECHNOLOGY_OF_LETTER.get(chr(line[0]))
+    if technology in (*ISO14443, Technology.SR176) or (
+        technology and len(line) - 1 in _UID_SIZES[technology]
+    ):
+        return False
+    return _guess_technology(line) in (Technology.ISO15693, *ICODES)
+
+
 def _is_bare_jewel(line: bytes) -> bool:
     return line[:1] == b"J" and len(line) == 5
 
@@ -71,5 +90,7 @@ def _is_bare_jewel(line: bytes) -> bool:
 def _guess_technology(uid: bytes) -> Technology | None:
     """For firmware that cannot be made to name it. ISO 14443 B then passes for A."""
     if len(uid) == 8:
-        return {0xE0: Technology.ISO15693, 0xD0: Technology.SR176}.get(uid[0], Technology.ICODE)
+        if uid.startswith(_ISO15693_STARTS):
+            return Technology.ISO15693
+        return Technology.SR176 if uid[0] == 0xD0 else Technology.ICODE
     return next((technology for technology, sizes in _UID_SIZES.items() if len(uid) in sizes), None)

@@ -20,6 +20,9 @@ class Shape(Enum):
     LIST = "a line for each tag, then a short one"
     TEXT = "one line of text, which shows by itself whether it has a flags byte"
     SLOTTED = "one line, in the station's time slot, never with a flags byte"
+    CONTINUED = "lines, until one whose first byte has its top bit clear"
+    STREAM = "lines, for as long as the command's time lasts"
+    NOTHING = "no line, but for a refusal or a banner"
 
 
 class MultiIsoCommand(Command[Answer, R], Generic[R]):

@@ -1,10 +1,13 @@
 """Commands for the LEDs and the user port."""
 
+from pydantic import Field
+
 from gateway.drivers.command import Done, Effect, Malformed, Result, Retry, Risk, Spec
 from gateway.drivers.driver import Led
 from gateway.drivers.multiiso.answer import Answer
 from gateway.drivers.multiiso.commands.base import MultiIsoCommand
 from gateway.drivers.multiiso.framing import Request
+from gateway.model.errors import CardError
 
 _LED_LETTERS = {Led.GREEN: b"dg", Led.RED: b"dr", Led.OFF: b"dn"}
 
@@ -63,3 +66,31 @@ class WritePort(MultiIsoCommand[Done]):
         if answer.data(1)[0] != self.high:
             raise Malformed("not the level that was set")
         return Done()
+
+
+class PortFrame(Result):
+    value: int = Field(description="The seven bits that came back.")
+
+
+class SendPortFrame(MultiIsoCommand[PortFrame]):
+    """Send seven bits out of the user port as a serial frame, and read the frame that answers it."""
+
+    value: int = Field(ge=0, le=0x7F)
+
+    spec = Spec(
+        name="send_port_frame",
+        code="pw80",
+        busy_ms=30,
+        retry=Retry.NEVER,
+        risk=Risk.ADMIN,
+        effect=Effect.OUTPUT,
+    )
+
+    def encode(self) -> Request:
+        return Request(b"pw", bytes((0x80 | self.value,)))
+
+    def decode(self, answer: Answer) -> PortFrame:
+        line = answer.lines[-1]
+        if line in (b"C", b"F") and answer.failed is not False:
+            raise CardError("no valid frame came back on the user port", reader_error=line.decode())
+        return PortFrame(value=answer.byte() & 0x7F)

@@ -122,6 +122,27 @@ class ReadEeprom(MultiIsoCommand[Setting]):
         return Setting(value=answer.byte())
 
 
+class WriteEeprom(MultiIsoCommand[Done]):
+    """Write one byte of the reader's EEPROM, which counts from its next restart. 128 and up are free to use.
+
+    An address, baud rate or protocol that differs from the config is refused.
+    """
+
+    address: Annotated[int, Field(ge=0x0A, le=0xEF)]
+    value: Byte
+
+    spec = Spec(
+        name="write_eeprom", code="wp", busy_ms=20, retry=Retry.SAFE, risk=Risk.ADMIN, effect=Effect.READER
+    )
+
+    def encode(self) -> Request:
+        return Request(b"wp", bytes((self.address, self.value)))
+
+    def decode(self, answer: Answer) -> Done:
+        _echoed(answer, self.value)
+        return Done()
+
+
 class TagType(StrEnum):
     ISO14443A = "iso14443a"
     ISO14443B = "iso14443b"
@@ -170,3 +191,21 @@ class IncludeTechnology(_TagTypeCommand):
 
     def encode(self) -> Request:
         return Request(b"o+" + TAG_TYPE_LETTER[self.technology])
+
+
+class ExcludeTechnology(_TagTypeCommand):
+    """Take a technology from those searched for. In RAM."""
+
+    technology: TagType
+
+    spec = Spec(
+        name="exclude_technology",
+        code="o-",
+        busy_ms=1,
+        retry=Retry.SAFE,
+        risk=Risk.ADMIN,
+        effect=Effect.STATE,
+    )
+
+    def encode(self) -> Request:
+        return Request(b"o-" + TAG_TYPE_LETTER[self.technology])

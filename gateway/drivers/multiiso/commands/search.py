@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from gateway.drivers.command import Done, Effect, Malformed, Result, Retry, Risk, Spec
 from gateway.drivers.multiiso.answer import Answer
@@ -14,6 +14,9 @@ from gateway.model.tags import Tag
 SEARCH_ALL_MS = 67
 PER_TAG_MS = 12
 MOST_TAGS = 64
+WAIT_STEP_MS = 4
+
+WaitMs = Annotated[int, Field(ge=WAIT_STEP_MS, le=255 * WAIT_STEP_MS, description="Rounded down to 4 ms.")]
 
 
 class Selected(Result):
@@ -36,7 +39,7 @@ class Select(MultiIsoCommand[Selected]):
 
 
 class SelectUid(MultiIsoCommand[Selected]):
-    """Select the tag with this UID. One that was listed answers only after a field reset."""
+    """Select the tag with this UID. The gateway resets the field first where that is needed."""
 
     uid: Annotated[bytes, HexOf(4, 21)]
 
@@ -68,7 +71,7 @@ _NO_TAGS = Listed(tags=())
 
 
 class ListTags(MultiIsoCommand[Listed]):
-    """List the tags in the field. As the gateway sets readers up, that is those new since the last field reset."""
+    """List the tags in the field. The gateway resets the field first, so that all of them answer."""
 
     spec = Spec(
         name="list_tags",
@@ -115,3 +118,104 @@ class FieldReset(MultiIsoCommand[Done]):
     def decode(self, answer: Answer) -> Done:
         answer.expect(b"Y")
         return Done()
+
+
+class Quiet(MultiIsoCommand[Done]):
+    """Halt the selected ISO 14443 or SR176 tag."""
+
+    spec = Spec(
+        name="quiet", code="q", busy_ms=10, retry=Retry.RECOVERABLE, risk=Risk.READ, effect=Effect.FIELD
+    )
+
+    def encode(self) -> Request:
+        return Request(b"q")
+
+    def decode(self, answer: Answer) -> Done:
+        answer.expect(b"Q")
+        return Done()
+
+
+class Presence(Result):
+    present: bool
+
+
+class AwaitDeparture(MultiIsoCommand[Presence]):
+    """Answer as soon as an ISO 14443 tag has left, and hold the bus until then. Not in firmware 1.0."""
+
+    uid: Annotated[bytes, HexOf(4, 10)]
+    wait_ms: WaitMs = 200
+    persistence: Byte = Field(default=1, description="How often in a row the tag must be missed.")
+
+    spec = Spec(
+        name="await_departure",
+        code="dc",
+        busy_ms=SEARCH_ALL_MS,
+        retry=Retry.RECOVERABLE,
+        risk=Risk.READ,
+        effect=Effect.FIELD,
+    )
+
+    @field_validator("uid")
+    @classmethod
+    def _whole_cascade_levels(cls, uid: bytes) -> bytes:
+        if len(uid) not in (4, 7, 10):
+            raise ValueError(f"must be 4, 7 or 10 bytes long, not {len(uid)}")
+        return uid
+
+    def busy_ms(self) -> float:
+        return self.spec.busy_ms + self.wait_ms + 6 * self.persistence
+
+    def encode(self) -> Request:
+        return Request(b"dc", bytes((self.wait_ms // WAIT_STEP_MS, self.persistence)) + self.uid)
+
+    def decode(self, answer: Answer) -> Presence:
+        if answer.lines[-1] == b"N":
+            return Presence(present=False)
+        if self.uid not in answer.serial(answer.check()):
+            raise Malformed("another tag than the one named")
+        return Presence(present=True)
+
+
+class ContinuousRead(MultiIsoCommand[Listed]):
+    """Let the reader report tags by itself for a while, then stop it. Refused on a party line."""
+
+    duration_ms: int = Field(default=500, ge=1, le=2000)
+
+    spec = Spec(
+        name="continuous_read",
+        code="c",
+        busy_ms=500,
+        retry=Retry.RECOVERABLE,
+        risk=Risk.ADMIN,
+        effect=Effect.FIELD,
+    )
+    shape = Shape.STREAM
+
+    def busy_ms(self) -> float:
+        return self.duration_ms
+
+    def encode(self) -> Request:
+        return Request(b"c")
+
+    def decode(self, answer: Answer) -> Listed:
+        return Listed(tags=tuple(dict.fromkeys(answer.tag(line) for line in answer.lines if len(line) > 1)))
+
+
+class Stopped(Result):
+    was_running: bool
+
+
+class StopContinuousRead(MultiIsoCommand[Stopped]):
+    """End continuous read. The gateway does so by itself whenever a reader may be in it."""
+
+    # Continuous read looks at its serial port between searches.
+    spec = Spec(name="stop_continuous_read", code=".", busy_ms=54, retry=Retry.SAFE, risk=Risk.ADMIN)
+    resets = 3
+
+    def encode(self) -> Request:
+        return Request(b".")
+
+    def decode(self, answer: Answer) -> Stopped:
+        if answer.lines[-1] not in (b"S", b"?"):
+            raise Malformed("not an acknowledgement")
+        return Stopped(was_running=answer.lines[-1] == b"S")
