@@ -1,9 +1,11 @@
 """The protocols that the simulator speaks: one line for each."""
 
+from gateway.simulator.feig import FeigReader
 from gateway.simulator.multiiso import AsciiReader, MultiIsoReader
 from gateway.simulator.reader import SimulatedReader
 
 FAMILIES: dict[str, type[SimulatedReader]] = {
     "multiiso-binary": MultiIsoReader,
     "multiiso-ascii": AsciiReader,
+    "feig": FeigReader,
 }
