@@ -32,7 +32,7 @@ _SIGNS_OF_CHANGE = ("written", "uncertain", "responses", "unfinished")
 async def read(reader: Reader, caller: Caller, uid: str, request: ReadRequest) -> ReadAnswer:
     caller.require(Scope.READ)
     key = classic.chosen_key(request.key, reader.context.keys)
-    tag = _present(reader, uid, Capability.READ, key and Capability.CLASSIC)
+    tag = _present(reader, uid, Capability.READ, Capability.CLASSIC if key else None)
     if layout := layout_of(tag, keyed=key is not None, bank=request.bank):
         layout.span(request.block, request.count)
 
@@ -49,7 +49,7 @@ async def read(reader: Reader, caller: Caller, uid: str, request: ReadRequest) -
 async def write(reader: Reader, caller: Caller, uid: str, request: WriteRequest) -> WriteAnswer:
     caller.require(Scope.WRITE)
     key = classic.chosen_key(request.key, reader.context.keys)
-    tag = _present(reader, uid, Capability.WRITE, key and Capability.CLASSIC)
+    tag = _present(reader, uid, Capability.WRITE, Capability.CLASSIC if key else None)
     if layout := layout_of(tag, keyed=key is not None, bank=request.bank):
         layout.vet_write(layout.split(request.block, request.data), request.confirm)
 
