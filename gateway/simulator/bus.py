@@ -111,7 +111,7 @@ class SimulatedBus:
         raise LookupError(f"no simulated reader has the address {address}")
 
     def unplug(self) -> None:
-        """The adapter is pulled: the client gets a hang-up, and the port is gone. Readers keep their power."""
+        """The adapter is pulled: the client gets a hang-up, and the port is gone. Readers stay powered."""
         self._wire.port.unplug()
 
     def replug(self) -> None:

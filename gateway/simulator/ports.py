@@ -57,8 +57,9 @@ class PtyPort:
     def plug(self) -> None:
         if self._ends:
             return
-        if self._link.exists() and not self._link.is_symlink():
-            raise FileExistsError(f"{self._link} exists and is not a symbolic link; choose another port")
+        # A name such as /dev/serial/by-id/... is a link too, and must go on leading to its device.
+        if os.path.lexists(self._link) and not os.path.realpath(self._link).startswith("/dev/pts/"):
+            raise FileExistsError(f"{self._link} exists and is not a link to a pty; choose another port")
         self._link.parent.mkdir(parents=True, exist_ok=True)
         ours, theirs = self._ends = os.openpty()
         os.set_blocking(ours, False)
@@ -67,8 +68,14 @@ class PtyPort:
         settings[4] = settings[5] = getattr(termios, f"B{self._first_baud}")
         termios.tcsetattr(theirs, termios.TCSANOW, settings)
         fresh = self._link.with_name(f".{self._link.name}.{os.getpid()}")
-        fresh.symlink_to(os.ttyname(theirs))
-        fresh.replace(self._link)
+        try:
+            fresh.symlink_to(os.ttyname(theirs))
+            fresh.replace(self._link)
+        except OSError:
+            self._ends = None
+            os.close(ours)
+            os.close(theirs)
+            raise
         self._loop.add_reader(ours, self._read, ours, theirs)
         self._keep_releasing(theirs)
 

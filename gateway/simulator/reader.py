@@ -80,6 +80,7 @@ class SimulatedReader:
         """The loop time that the firmware has reached. The reader is busy until then."""
         self._wire = wire
         self._life = 0
+        self._booted = self.now
 
     # For tests and scenarios
 
@@ -103,7 +104,7 @@ class SimulatedReader:
 
     def power_off(self) -> None:
         self._wire.silence(self)
-        self.now = self._wire.agenda.loop.time()
+        self.now = self._booted = self._wire.agenda.loop.time()
         self._stop()
         self.powered = False
 
@@ -176,12 +177,13 @@ class SimulatedReader:
         self._stop()
         self.field.switch(True)
         self.now += (self.boot_ms if ms is None else ms) / 1000 * self._wire.time_scale
+        self._booted = self.now
         self.boot()
         self.announce()
 
     def receive(self, frame: bytes, request: Frame) -> None:
         """Called by the bus with a frame that this reader accepts."""
-        if request.start < self.now - TOLERANCE_S and not self.listens_while_busy:
+        if request.start < (self._booted if self.listens_while_busy else self.now) - TOLERANCE_S:
             self._wire.counters.ignored_while_busy += 1
             return
         self.requests += 1

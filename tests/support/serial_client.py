@@ -62,6 +62,12 @@ class SerialClient:
 @contextlib.asynccontextmanager
 async def connected(protocol, **options):
     """A simulated bus without readers, and a client on its port."""
-    async with SimulatedBus(protocol, **options) as bus:
-        with contextlib.closing(SerialClient(bus.port, bus.baud)) as client:
-            yield bus, client
+    crashes = []
+    asyncio.get_running_loop().set_exception_handler(lambda _, context: crashes.append(context))
+    try:
+        async with SimulatedBus(protocol, **options) as bus:
+            with contextlib.closing(SerialClient(bus.port, bus.baud)) as client:
+                yield bus, client
+    finally:
+        if crashes:  # firmware runs in callbacks, where an exception would pass for silence
+            raise AssertionError(crashes[0]["message"]) from crashes[0].get("exception")

@@ -71,7 +71,13 @@ class Classic(TypeACard, Memory):
         self.load({trailer_of(block): trailer for block in range(0, self._BLOCKS, 4)})
         self.load(blocks)
         for block, value in (values or {}).items():
+            if not -(2**31) <= value < 2**31:
+                raise ValueError(f"values must fit in 32 bits with a sign, which {value} does not")
             self.set_value(block, value)
+
+    @property
+    def logged_in(self) -> bool:
+        return self._login is not None
 
     def value(self, block: int) -> int:
         """For tests: the balance in a block, without a login."""

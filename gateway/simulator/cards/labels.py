@@ -97,6 +97,13 @@ class ICodeUid(_Label):
         super().__init__(as_bytes("uid", uid, 5), Technology.ICODE_UID, miss_rate=miss_rate)
         self._format(1, 12)
         self.load(blocks)
+        self.destroy_code = bytes(3)
+
+    def write_destroy_code(self, code: bytes) -> None:
+        """It cannot be read, and bits can only be set."""
+        if len(code) != len(self.destroy_code):
+            raise Refused
+        self.destroy_code = bytes(a | b for a, b in zip(self.destroy_code, code, strict=True))
 
 
 RESERVED, EPC, TID, USER = range(4)
@@ -125,6 +132,8 @@ class Iso18000(Card):
         super().__init__(uid, Technology.ISO18000_3M3, miss_rate=miss_rate)
         if len(self.uid) % 2 or len(self.uid) > 30:
             raise ValueError("uid must be an even number of bytes, 30 at most")
+        if not 0 <= user_words <= 0xFFFF:
+            raise ValueError("user_words must be 0 to 65535")
         passwords = as_bytes("kill_password", kill_password, 4) + as_bytes(
             "access_password", access_password, 4
         )

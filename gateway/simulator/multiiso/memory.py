@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from gateway.simulator.cards.base import Card, Memory, Refused, TypeACard
 from gateway.simulator.cards.classic import Classic, value_block, value_in
 from gateway.simulator.cards.iso15693 import Iso15693
-from gateway.simulator.cards.labels import ICodeEpc, Sr176
+from gateway.simulator.cards.labels import ICodeEpc, ICodeUid, Sr176
 from gateway.simulator.multiiso.commands import CR, MORE, command
 from gateway.simulator.multiiso.framing import LONGEST_ANSWER, Answer, Failure
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _READ_MS, _WRITE_MS, _LOGIN_MS = 2.0, 10.0, 4.9
 _READ_VALUE_MS, _WRITE_VALUE_MS, _CHANGE_VALUE_MS, _COPY_VALUE_MS = 2.3, 9.2, 18.4, 18.5
-_LAST_SHORT_BLOCK = 0x40
+_LAST_SHORT_BLOCK, _DESTROY_CODE = 0x40, 0x01
 _BLOCK_SIZES = (2, 4, 8, 12, 16)
 _NOT_READ_BACK = Answer(data=b"\x00")
 _TRANSPORT_KEYS = {
@@ -47,7 +47,9 @@ def _carried(card: Card | Memory | None) -> tuple[int, ...]:
     return (16 if isinstance(card, TypeACard) else card.block_size,)
 
 
-def _one_block(reader: MultiIsoReader, _: bytes) -> tuple[int, ...]:
+def _one_block(reader: MultiIsoReader, parameters: bytes) -> tuple[int, ...]:
+    if isinstance(reader.field.selected, ICodeUid) and parameters[:1] == bytes([_DESTROY_CODE]):
+        return (4,)
     return tuple(1 + size for size in _carried(reader.field.selected))
 
 
@@ -62,7 +64,7 @@ def _read(reader: MultiIsoReader, first: int, count: int) -> Answer:
     card = _memory(reader)
     if isinstance(card, ICodeEpc):
         raise Failure("O")
-    if not 0 < count * _carried(card)[0] <= LONGEST_ANSWER:
+    if not 0 < count * _carried(card)[0] <= LONGEST_ANSWER + (not reader.flag("frame_v2")):
         raise Failure("F")
     return Answer(data=b"".join(map(card.read_block, range(first, first + count))))
 
@@ -70,6 +72,9 @@ def _read(reader: MultiIsoReader, first: int, count: int) -> Answer:
 def _write(reader: MultiIsoReader, first: int, count: int, data: bytes) -> Answer:
     reader.spend(_WRITE_MS * max(count, 1))
     card = _memory(reader)
+    if isinstance(card, ICodeUid) and first == _DESTROY_CODE:
+        card.write_destroy_code(data)
+        return Answer(data=data)
     size = _carried(card)[0]
     if not data or len(data) != count * size:
         raise Failure("F")
@@ -169,7 +174,10 @@ def _value(card: Classic, block: int) -> Answer:
 @command("rv", 1)
 def read_value(reader: MultiIsoReader, parameters: bytes) -> Answer:
     reader.spend(_READ_VALUE_MS)
-    return _value(_classic(reader), parameters[0])
+    card = _classic(reader)
+    if not (reader.newer or card.logged_in):
+        raise Failure("N")
+    return _value(card, parameters[0])
 
 
 @command("wv", 5)

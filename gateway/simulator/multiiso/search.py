@@ -66,10 +66,14 @@ def visible(reader: MultiIsoReader, *, wake: bool = False) -> list[Card]:
     cards = [
         card
         for card in reader.field.search(technologies, halted_too=bool(awake))
-        if (card.state is not State.HALTED or card.technology in awake)
-        and (not isinstance(card, Iso15693) or card.in_family(afi))
+        if (card.state is not State.HALTED or card.technology in awake) and (not afi or _in_family(card, afi))
     ]
     return sorted(cards, key=lambda card: technologies.index(card.technology))[:MOST_TAGS]
+
+
+def _in_family(card: Card, afi: int) -> bool:
+    """Only ISO 15693 and type B know families, and the simulated type B cards belong to none."""
+    return card.in_family(afi) if isinstance(card, Iso15693) else not isinstance(card, TypeBCard)
 
 
 def choose(reader: MultiIsoReader, card: Card) -> None:

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from gateway.model.toml_text import decode, parse
 from gateway.simulator.bus import SimulatedBus
 from gateway.simulator.cards import KINDS
 from gateway.simulator.families import FAMILIES
@@ -15,7 +16,6 @@ from gateway.simulator.reader import SimulatedReader
 from gateway.simulator.scenario.plan import BusPlan, CardPlan, ReaderPlan, Scenario, Step
 from gateway.simulator.scenario.simulation import ACTIONS
 from gateway.simulator.scenario.table import ScenarioError, Table
-from gateway.simulator.scenario.text import parse, read
 
 _FAULTS = {field.name: field.type for field in fields(Faults) if field.type in (bool, float)}
 _ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}")
@@ -25,11 +25,14 @@ _UNNAMED = Path("scenario")
 
 def load_scenario(path: Path | str) -> Scenario:
     """Raises `ScenarioError`."""
+    path = Path(path)
     try:
-        text = read(Path(path))
-    except ValueError as error:
-        raise ScenarioError(f"{path}: {error}") from None
-    return parse_scenario(text, path=Path(path))
+        if path.exists() and not path.is_file():  # reading a serial port named by mistake would block
+            raise ScenarioError(f"{path}: cannot read the scenario: it is not a regular file")
+        data = path.read_bytes()
+    except OSError as error:
+        raise ScenarioError(f"{path}: cannot read the scenario: {error.strerror}") from None
+    return parse_scenario(decode(data), path=path)
 
 
 def parse_scenario(text: str, *, path: Path = _UNNAMED) -> Scenario:

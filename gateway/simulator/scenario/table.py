@@ -56,7 +56,7 @@ class Table:
             value = convert(self._raw[key], kind)
             if key.endswith("_ms") and not 0 <= value <= _LONGEST_MS:
                 raise ValueError(f"must be 0 to {_LONGEST_MS} (a week)")
-            if key.endswith("_rate") and isinstance(self._raw[key], int | float) and not 0 <= value <= 1:
+            if key.endswith("_rate") and kind is float and not 0 <= value <= 1:
                 raise ValueError("must be a chance from 0 to 1")
         return value
 

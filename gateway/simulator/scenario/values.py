@@ -98,6 +98,8 @@ def _mapping(value: object, key_kind: Any, value_kind: Any) -> dict[Any, Any]:
             name = convert(key, key_kind)
         except ValueError as error:
             raise ValueError(f"the key '{key}' {error}") from None
+        if name in converted:
+            raise ValueError(f"the key '{key}' is given twice")
         try:
             # A switch among small numbers, such as a flag, may be written either way.
             converted[name] = int(item) if value_kind is int and item in (0, 1) else convert(item, value_kind)
