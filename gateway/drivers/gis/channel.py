@@ -1,0 +1,79 @@
+"""Commands to one GiS reader.
+
+A reply names its sender, so a late one can pass only for the same reader's next. No command echoes a value of
+our choice, so the markers take turns: the version, then the serial number.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
+
+from gateway.bus.bus import Bus
+from gateway.bus.exchange import Exchange, Framing, Match
+from gateway.drivers.channel import Channel
+from gateway.drivers.command import Command
+from gateway.drivers.gis.commands.base import GisCommand, R
+from gateway.drivers.gis.commands.general import VERSION_TEXT, GetVersion, ReadSerial, Version
+from gateway.drivers.gis.framing import Answer, Status, replies, request_frame
+from gateway.model.errors import Unsupported
+
+FRAMING = Framing(anonymous=False, holds_reply=lambda heard: any(replies(heard, True)))
+
+_VERSION, _SERIAL = GetVersion(), ReadSerial()
+
+
+class GisChannel(Channel[Answer]):
+    def __init__(self, bus: Bus, address: int) -> None:
+        super().__init__(bus, address)
+        self._markers = [self._awaiting(_VERSION, lambda answer: VERSION_TEXT.fullmatch(answer.data))]
+
+    def exchange_for(self, command: Command[Answer, Any]) -> Exchange[Answer]:
+        return self._awaiting(cast(GisCommand[Any], command), None)
+
+    def marker(self) -> Exchange[Any]:
+        self._markers.reverse()
+        return self._markers[0]
+
+    async def identify(self) -> tuple[Version, str | None]:
+        """The version and the serial number. A dead reader costs one exchange."""
+        self._markers = [each for each in self._markers if each.meaning is _VERSION]  # it may be another now
+        version = await self.probe(_VERSION)
+        if self.in_doubt:
+            version = await self.run(_VERSION)
+        found = await self.optional(_SERIAL)
+        if found is None:
+            return version, None
+        serial = bytes.fromhex(found.serial)
+        self._markers.append(self._awaiting(_SERIAL, lambda answer: answer.data == serial))
+        return version, found.serial
+
+    async def optional(self, command: GisCommand[R]) -> R | None:
+        """Run a command that not every reader has."""
+        try:
+            return await self.run(command)
+        except Unsupported:
+            return None
+
+    def _awaiting(
+        self, command: GisCommand[Any], fits: Callable[[Answer], object] | None
+    ) -> Exchange[Answer]:
+        frame = request_frame(self.address, command.code, command.encode())
+        match = self._match_second if command.answers_twice else partial(self._match, fits)
+        return Exchange(
+            self.address, frame, match, command.busy_ms() / 1000, command.spec.reply_bytes, command
+        )
+
+    def _match(
+        self, fits: Callable[[Answer], object] | None, heard: bytes, final: bool
+    ) -> Match[Answer] | None:
+        for address, answer, start, end in replies(heard, final):
+            if address == self.address and (fits is None or fits(answer)):
+                return Match(answer, start, end)
+        return None
+
+    def _match_second(self, heard: bytes, final: bool) -> Match[Answer] | None:
+        first = self._match(None, heard, final)
+        if first is None or first.answer.status != Status.OK:
+            return first
+        second = self._match(None, heard[first.end :], final)
+        return second and Match(second.answer, first.start, first.end + second.end)

@@ -1,0 +1,148 @@
+"""One GiS reader."""
+
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from typing import Any, cast
+
+from gateway.bus.bus import Bus
+from gateway.config.settings import ReaderSettings
+from gateway.drivers.card_port import CardPort
+from gateway.drivers.command import AnyCommand, Done, Result
+from gateway.drivers.driver import Capability, Driver, Identity, Led, Outputs, Sighting
+from gateway.drivers.gis.channel import GisChannel
+from gateway.drivers.gis.commands.base import GisCommand
+from gateway.drivers.gis.commands.controller import SetAirProtocol
+from gateway.drivers.gis.commands.general import ReadIo, SetIo, SetRf
+from gateway.drivers.gis.commands.iso_memory import BlockWrite
+from gateway.drivers.gis.devices import Device, Feature, device_numbered
+from gateway.drivers.gis.field import Field
+from gateway.drivers.gis.listening import Listening
+from gateway.drivers.gis.polling import Chatter, Polling
+from gateway.drivers.gis.proximity_port import ProximityPort
+from gateway.drivers.gis.settings import NamedSettings
+from gateway.drivers.gis.vetting import vet
+from gateway.drivers.gis.vicinity_port import VicinityPort
+from gateway.model.errors import CardError, GatewayError, OutcomeUnknown, Unsupported
+from gateway.model.tags import Tag, Technology
+
+_UNIDENTIFIED = Device("reader", frozenset(Feature))
+_READ_IO = ReadIo()
+
+
+class GisDriver(Driver):
+    def __init__(self, bus: Bus, settings: ReaderSettings, chatter: Chatter) -> None:
+        super().__init__(bus, settings)
+        self._channel = channel = GisChannel(bus, settings.address)
+        self._field = Field(channel)
+        self._named = NamedSettings(channel)
+        self._polling = Polling(channel, self._field, self._named, chatter)
+        self._listening = Listening(channel, settings)
+        self._device = _UNIDENTIFIED
+        self._has_outputs = True
+        self._field_is_lent = False  # to raw commands
+
+    async def connect(self) -> Identity:
+        version, serial = await self._channel.identify()
+        self._device = device = device_numbered(version.device)
+        wanted = self.settings.technologies
+        if device.read_only:
+            technologies = await self._listening.begin()
+        else:
+            technologies = await self._polling.begin(device, wanted)
+        if not technologies or not set(wanted) <= set(technologies):
+            lacking = ", ".join(each for each in wanted if each not in technologies) or "any tag"
+            raise Unsupported(f"the {device.name} does not look for {lacking}. Check `technologies`")
+        return Identity(version.text, serial, technologies, await self._capabilities(technologies))
+
+    async def _capabilities(self, technologies: Collection[Technology]) -> frozenset[Capability]:
+        """The device number does not tell of outputs and inputs. A mask of none changes no output."""
+        capabilities = {Capability.SETTINGS, Capability.COMMANDS}
+        self._has_outputs = await self._channel.optional(SetIo()) is not None
+        if self._has_outputs:
+            capabilities |= {Capability.LED, Capability.BEEP}
+            if self.settings.output:
+                capabilities.add(Capability.OUTPUT)
+        if await self._channel.optional(_READ_IO):
+            capabilities.add(Capability.INPUTS)
+        if not self._device.read_only:
+            capabilities |= {Capability.READ, Capability.WRITE}
+        if Feature.MIFARE in self._device.features:
+            capabilities |= {Capability.CLASSIC, Capability.VALUE, Capability.APDU}
+        return frozenset(capabilities)
+
+    async def poll(self, known: Collection[str], census: bool) -> Sighting:
+        if self._device.read_only:
+            return await self._listening.poll(known)
+        self._field_is_lent = False
+        return await self._polling.poll(known, census)
+
+    def unsettle(self) -> None:
+        self._polling.unsettle()
+        self._listening.unsettle()
+
+    def vet(self, command: AnyCommand) -> None:
+        vet(command, self._device, self.bus.settings, self.settings)
+
+    async def execute(self, command: AnyCommand) -> Result:
+        command = cast(GisCommand[Result], command)
+        if command.talks_to_tags or isinstance(command, SetRf):
+            await self._lend_field()
+        try:
+            result = await self._channel.run(command)
+        except OutcomeUnknown:
+            if isinstance(command, BlockWrite) and await self._was_written(command):
+                return Done()
+            raise
+        if isinstance(command, SetAirProtocol):
+            self._named.air_protocol = command
+        return result
+
+    async def _lend_field(self) -> None:
+        """Raw commands start with every tag awake, and keep their own state until the next poll."""
+        field = self._field
+        if not self._field_is_lent and not self._device.read_only and (field.halted or field.disturbed):
+            await field.reset()
+        self._field_is_lent = field.disturbed = True
+
+    async def _was_written(self, command: BlockWrite) -> bool:
+        """False if there is no telling."""
+        blocks = None
+        with suppress(GatewayError):
+            blocks = await self._channel.run(command.read_back())
+        if blocks and blocks.data != command.data:
+            raise CardError("the tag did not answer the write, and holds other data")
+        return blocks is not None
+
+    def card(self, tag: Tag) -> CardPort:
+        if self._device.read_only:
+            raise Unsupported(f"the {self._device.name} is a read-only model: it reports UIDs and no more")
+        self._field_is_lent = False
+        port = VicinityPort if tag.technology is Technology.ISO15693 else ProximityPort
+        return port(tag, self._channel, self._field, self._polling.settle)
+
+    async def drive(self, wanted: Outputs, known: Outputs | None, hold_s: float) -> None:
+        """One exchange sets all. Those that only raw commands raise go to rest when nothing is known."""
+        levels: dict[str, bool] = {}
+        if self.settings.output and known is None:
+            levels |= {"out1": False, "out2": False, "out3": False}
+        if self.settings.output and (known is None or wanted.output != known.output):
+            levels["out0"] = wanted.output
+        if known is None or wanted.led != known.led:
+            levels |= {"green": wanted.led is Led.GREEN, "red": wanted.led is Led.RED, "yellow": False}
+        if known is None or wanted.beep != known.beep:
+            levels["beeper"] = wanted.beep
+        if levels and self._has_outputs:
+            await self._channel.run(SetIo(**levels))
+
+    async def read_inputs(self) -> Mapping[str, bool]:
+        return (await self._channel.run(_READ_IO)).inputs
+
+    async def read_settings(self) -> Mapping[str, Any]:
+        return await self._named.read(self._device)
+
+    async def write_settings(self, changes: Mapping[str, Any], persist: bool) -> list[str]:
+        try:
+            return await self._named.write(self._device, changes, persist, self.vet)
+        except (Unsupported, CardError):
+            self.unsettle()  # those before the refused one are written
+            raise

@@ -1,0 +1,113 @@
+"""Polling a reader in programmer mode, and putting it back there after a restart."""
+
+import asyncio
+import re
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from math import inf
+from typing import Any
+
+from gateway.drivers.driver import Sighting
+from gateway.drivers.gis.channel import GisChannel
+from gateway.drivers.gis.commands.base import GisCommand
+from gateway.drivers.gis.commands.general import SetMode
+from gateway.drivers.gis.commands.iso14443 import SetPrologue
+from gateway.drivers.gis.devices import Device, Feature
+from gateway.drivers.gis.field import Field
+from gateway.drivers.gis.search import OPENING, Search
+from gateway.drivers.gis.settings import NamedSettings
+from gateway.model.errors import CardError, NoReply, NoTag, Unsupported
+from gateway.model.tags import Technology
+
+# A restart need not show anywhere, so the set-up is renewed anyway.
+_RENEW_S = 60.0
+_TEXT = re.compile(rb"[ -~]{4}")
+
+_PROGRAMMER_MODE = SetMode(mode="programmer")
+
+
+class Chatter:
+    """Counts unframed text on a bus. It names no sender, so every reader is told to leave reader mode."""
+
+    def __init__(self) -> None:
+        self._count = 0
+
+    def count(self, overheard: bytes) -> int:
+        if overheard and _TEXT.search(overheard):
+            self._count += 1
+        return self._count
+
+
+class Polling:
+    def __init__(self, channel: GisChannel, field: Field, named: NamedSettings, chatter: Chatter) -> None:
+        self._channel, self._field, self._named, self._chatter = channel, field, named, chatter
+        self._loop = asyncio.get_running_loop()
+        self._search = Search(channel, field, ())
+        self._features: Collection[Feature] = ()
+        self._prepared_at = -inf
+        self._mode_is_sure = False
+        self._chatter_count = 0
+
+    async def begin(self, device: Device, wanted: Sequence[Technology]) -> tuple[Technology, ...]:
+        """Set the reader up. Returns those of `wanted`, or of all technologies, that it has."""
+        self._features = device.features
+        self.unsettle()
+        await self.settle()
+        technologies = tuple([each for each in wanted or OPENING if await self._takes(OPENING[each])])
+        self._search = Search(self._channel, self._field, technologies)
+        return technologies
+
+    async def _takes(self, opening: GisCommand[Any]) -> bool:
+        """The device number does not tell whether a MIFARE reader has type B."""
+        if opening.needs not in self._features:
+            return False
+        try:
+            with suppress(NoTag, CardError):
+                await self._channel.send(opening)
+        except Unsupported:
+            return False
+        return True
+
+    def unsettle(self) -> None:
+        self._prepared_at = -inf
+
+    async def settle(self) -> None:
+        """Do as much of the set-up as is due."""
+        channel, bus = self._channel, self._channel.bus
+        chatter_count = self._chatter.count(bus.take_overheard())
+        # A restart swallows a request, and text may be garbled past knowing.
+        if bus.take_missed(channel.address) or chatter_count != self._chatter_count:
+            self._mode_is_sure, self._chatter_count = False, chatter_count
+        unprepared = self._prepared_at == -inf
+        if (unprepared or not self._mode_is_sure) and Feature.READER_MODE in self._features:
+            await channel.optional(_PROGRAMMER_MODE)
+        self._mode_is_sure = True
+        if unprepared:
+            await self._named.restore_air_protocol()
+            if Feature.MIFARE in self._features:
+                await channel.optional(SetPrologue(cid=0))
+            self._field.disturbed = True
+            self._prepared_at = self._loop.time()
+
+    async def poll(self, known: Collection[str], census: bool) -> Sighting:
+        if census and self._loop.time() > self._prepared_at + _RENEW_S:
+            self.unsettle()
+        with suppress(Unsupported):
+            return await self._look(known, census)
+        self.unsettle()  # it had these commands before, so it has restarted into reader mode
+        try:
+            return await self._look(known, census)
+        except Unsupported as error:
+            raise NoReply(str(error)) from None  # the next `connect` finds out what it has become
+
+    async def _look(self, known: Collection[str], census: bool) -> Sighting:
+        await self.settle()
+        if self._field.disturbed:
+            await self._field.reset()
+        try:
+            sighting = await self._search.run(known, census)
+        finally:
+            if missed := self._channel.bus.take_missed(self._channel.address):
+                self._mode_is_sure = False
+                self._field.disturbed |= bool(self._field.halted)
+        return Sighting(sighting.tags, census=False) if missed else sighting

@@ -1,0 +1,171 @@
+"""Card steps for ISO 14443 cards. The reader says NAK alike for a card that refuses and one that has left."""
+
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import Literal
+
+from gateway.drivers.card_port import Bank, CardPort
+from gateway.drivers.channel import TRIES
+from gateway.drivers.gis.channel import GisChannel
+from gateway.drivers.gis.commands.base import GisCommand, R
+from gateway.drivers.gis.commands.iso14443 import (
+    Attrib,
+    Chain,
+    Halt,
+    Rats,
+    Request,
+    RequestB,
+    Select,
+    Transmit,
+)
+from gateway.drivers.gis.commands.mifare import (
+    KEY_SLOTS,
+    Authenticate,
+    ChangeValue,
+    GetValue,
+    ReadBlock,
+    WriteBlock,
+)
+from gateway.drivers.gis.field import Field
+from gateway.drivers.gis.framing import LONGEST_DATA
+from gateway.model.errors import (
+    AuthenticationFailed,
+    BusDown,
+    Busy,
+    CardError,
+    InvalidRequest,
+    NoReply,
+    NoTag,
+    OutcomeUnknown,
+    Timeout,
+    Unsupported,
+)
+from gateway.model.keys import ClassicKey
+from gateway.model.tags import Tag, Technology
+
+_READ_BYTES = 16
+_ISO14443_4 = 0x20  # in the SAK
+_MOST_CARDS = 16
+_LONGEST_RESPONSE = 65_538
+
+
+class ProximityPort(CardPort):
+    """`settle` sets the reader up, if that is due."""
+
+    def __init__(
+        self, tag: Tag, channel: GisChannel, field: Field, settle: Callable[[], Awaitable[None]]
+    ) -> None:
+        super().__init__(tag)
+        self._channel, self._field, self._settle = channel, field, settle
+
+    async def select(self) -> Tag:
+        return await self._reach(activate=False)
+
+    async def activate(self) -> None:
+        await self._reach(activate=True)
+
+    async def _reach(self, *, activate: bool) -> Tag:
+        """A card that is logged in or in ISO 14443-4 is deaf to a select, so later tries reset the field."""
+        await self._settle()
+        for attempt in range(TRIES):
+            try:
+                if attempt:
+                    await self._field.reset()
+                self._field.disturbed = True
+                if self.tag.technology is Technology.ISO14443B:
+                    return await self._reach_type_b()
+                return await self._reach_type_a(activate=activate, was_reset=attempt > 0)
+            except (NoTag, CardError, Timeout) as error:
+                failure = error
+        if isinstance(failure, NoTag):
+            raise NoTag(f"tag {self.tag.uid} is not in the field")
+        raise failure
+
+    async def _reach_type_b(self) -> Tag:
+        with suppress(CardError):  # colliding cards are awake all the same
+            await self._channel.send(RequestB(wake=True))
+        await self._channel.send(Attrib(uid=self.tag.uid_bytes))
+        return self.tag
+
+    async def _reach_type_a(self, *, activate: bool, was_reset: bool) -> Tag:
+        uid = await self._only_random_uid() if was_reset and self.tag.random_uid else self.tag.uid_bytes
+        selected = await self._channel.send(Select(uid=uid))
+        if activate:
+            if not selected.sak & _ISO14443_4:
+                raise Unsupported(f"tag {self.tag.uid} does not speak ISO 14443-4")
+            await self._channel.send(Rats())
+        return selected.tag
+
+    async def _only_random_uid(self) -> bytes:
+        found = set()
+        with suppress(NoTag):
+            for _ in range(_MOST_CARDS):
+                with suppress(CardError):
+                    await self._channel.send(Request())
+                found.add((await self._channel.send(Select())).tag)
+                await self._channel.send(Halt())
+        uids = [tag.uid_bytes for tag in found if tag.random_uid]
+        if len(uids) != 1:
+            raise NoTag("not exactly one tag with a random UID is in the field")
+        return uids[0]
+
+    async def _step(self, command: GisCommand[R], refused: str) -> R:
+        """After a NAK, look whether the card is still there."""
+        try:
+            return await self._channel.run(command)
+        except (NoTag, AuthenticationFailed, OutcomeUnknown) as error:
+            wrong_key = isinstance(error, AuthenticationFailed)
+        try:
+            await self.select()
+        except (Timeout, BusDown, Busy) as error:
+            raise NoReply(str(error)) from None  # the step itself did go out
+        raise (AuthenticationFailed if wrong_key else CardError)(f"the card refused {refused}")
+
+    async def login(self, block: int, key: ClassicKey) -> None:
+        if key.value is None and key.slot not in KEY_SLOTS:
+            raise InvalidRequest(f"this reader has the key slots 0 to {KEY_SLOTS[-1]}")
+        command = Authenticate(block=block, key_type=key.type, key=key.value, slot=key.slot)
+        await self._step(command, f"key {key.type} for block {block}")
+
+    async def read(self, block: int, count: int, block_size: int, bank: Bank | None = None) -> bytes:
+        data = b""
+        for first in range(block, block + count, _READ_BYTES // block_size):
+            data += (await self._step(ReadBlock(block=first), f"a read of block {first}")).data
+        return data[: count * block_size]
+
+    async def write(self, block: int, data: bytes, bank: Bank | None = None) -> None:
+        await self._step(WriteBlock(block=block, data=data), f"a write to block {block}")
+
+    async def increment(self, block: int, amount: int) -> None:
+        await self._change(block, "increment", amount)
+
+    async def decrement(self, block: int, amount: int) -> None:
+        await self._change(block, "decrement", amount)
+
+    async def _change(self, block: int, operation: Literal["increment", "decrement"], amount: int) -> None:
+        await self._step(
+            ChangeValue(block=block, operation=operation, amount=amount), f"to {operation} block {block}"
+        )
+
+    async def copy_value(self, block: int, target: int) -> None:
+        """The reader has no restore and transfer. A write gives the same bytes, where the key may write."""
+        await self._step(GetValue(block=block), f"to read block {block} as a value")
+        await self.write(target, await self.read(block, 1, _READ_BYTES))
+
+    async def apdu(self, command: bytes) -> bytes:
+        if len(command) > LONGEST_DATA:
+            raise Unsupported(f"this reader takes APDUs of up to {LONGEST_DATA} bytes, not {len(command)}")
+        try:
+            part = await self._channel.send(Transmit(data=command))
+        except OutcomeUnknown:
+            raise NoTag("the card did not answer the APDU") from None
+        response = part.data
+        while part.more:
+            if not part.data or len(response) > _LONGEST_RESPONSE:
+                raise CardError("the card's response does not end")
+            try:
+                part = await self._channel.send(Chain())
+            except (Timeout, BusDown, Busy) as error:
+                raise NoReply(str(error)) from None  # the APDU itself has run
+            response += part.data
+        return response
