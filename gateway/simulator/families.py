@@ -1,6 +1,7 @@
 """The protocols that the simulator speaks: one line for each."""
 
 from gateway.simulator.feig import FeigReader
+from gateway.simulator.gis import GisReader
 from gateway.simulator.multiiso import AsciiReader, MultiIsoReader
 from gateway.simulator.reader import SimulatedReader
 
@@ -8,4 +9,5 @@ FAMILIES: dict[str, type[SimulatedReader]] = {
     "multiiso-binary": MultiIsoReader,
     "multiiso-ascii": AsciiReader,
     "feig": FeigReader,
+    "gis": GisReader,
 }
