@@ -6,14 +6,12 @@ import typer
 
 from gateway import __version__
 from gateway.cli.check import check
+from gateway.cli.demo import demo
+from gateway.cli.serve import serve
 from gateway.cli.simulate import simulate
 from gateway.cli.token import token
 
-COMMANDS = (
-    check,
-    simulate,
-    token,
-)
+COMMANDS = (demo, serve, check, simulate, token)
 
 # Typer's own tracebacks can print local variables, and those hold keys.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
