@@ -54,7 +54,7 @@ def parse_scenario(text: str, *, path: Path = _UNNAMED) -> Scenario:
 
 
 def _new_id(table: Table, taken: Collection[str]) -> str:
-    name: str = table.need("id", str)
+    name: str = table.need("id", str).strip()
     if not _ID.fullmatch(name):
         raise table.error("id", "must be 1 to 64 of A-Z, a-z, 0-9, '-', '_' and '.', such as front-door")
     if name in taken:
@@ -96,6 +96,7 @@ def _port(bus: Table, directory: Path) -> dict[str, Any]:
     port = bus.get("port", str)
     if port is None:
         return {}
+    port = port.strip()
     if (tcp := _TCP.fullmatch(port)) and int(tcp[1]) <= 0xFFFF:
         return {"tcp": int(tcp[1])}
     if not port or "://" in port or "\0" in port or port.startswith("~"):

@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 T = TypeVar("T")
 
 _INTEGER = re.compile("0[xX][0-9A-Fa-f]{1,16}|-?[0-9]{1,18}")
+_FRACTION = re.compile(r"0\.[0-9]+|[0-9]{1,9}\.[0-9]{1,2}")  # "1.500" is as likely fifteen hundred
 _PLAIN = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
 
 
@@ -78,10 +79,11 @@ def _any_of(value: object, kinds: tuple[Any, ...]) -> Any:
 
 
 def _plain(value: object, kind: type) -> object:
-    if isinstance(value, str):
-        value = value.strip()
-        if kind is not str and _INTEGER.fullmatch(value):
+    if isinstance(value, str) and kind is not str:  # text stays as it is: a suffix may be "\r\n"
+        if _INTEGER.fullmatch(value.strip()):
             value = int(value, 16 if "x" in value.lower() else 10)
+        elif _FRACTION.fullmatch(value.strip()):
+            value = float(value)
     if kind is int and isinstance(value, float) and value.is_integer():
         value = int(value)
     if type(value) is kind or (kind is float and type(value) is int):

@@ -48,10 +48,10 @@ async def test_new_family_needs_only_its_registry_line(monkeypatch):
             self.colours = colours
 
     monkeypatch.setitem(FAMILIES, "painted", Painted)
-    text = READER.replace("multiiso-binary", "painted") + 'colours = ["red"]\nserial = "0102030405"'
+    text = READER.replace("multiiso-binary", "painted") + 'colours = ["red\\r\\n"]\nserial = "0102030405"'
     async with Simulation(parse_scenario(text)) as simulation:
         assert (simulation.readers["door"].colours, simulation.readers["door"].serial) == (
-            ("red",),
+            ("red\r\n",),
             "0102030405",
         )
 
@@ -80,12 +80,14 @@ async def test_values_may_be_spelled_as_people_do(tmp_path):
         kind = "Classic-1K"
         uid = "a1:b2:c3:d4"
         reader = "ONE"
+        miss_rate = "0.125"
     """
     async with Simulation(parse_scenario(text, path=tmp_path / "site.toml")) as simulation:
         one, two = simulation.readers.values()
         assert (one.address, one.baud, one.eeprom[0x80], one.flag("multitag")) == (0x4E, 115200, 0x5A, 1)
         assert (two.flag("multitag"), two.flag("recovery_multiplier")) == (1, 2)
         assert [card.tag.uid for card in one.cards] == ["A1B2C3D4"]
+        assert simulation.cards["badge"].miss_rate == 0.125
         assert (tmp_path / "ports/east").is_char_device()
 
 
