@@ -1,0 +1,1 @@
+"""The API described: OpenAPI, AsyncAPI, and the page that shows them."""

@@ -1,0 +1,5 @@
+"""Serves the documents."""
+
+from fastapi import APIRouter
+
+router = APIRouter()

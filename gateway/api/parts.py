@@ -1,0 +1,19 @@
+"""What the API serves."""
+
+from dataclasses import dataclass
+
+from gateway.api.access import Access
+from gateway.journal import IdempotencyStore, Journal
+from gateway.sinks import Sinks
+from gateway.site.site import Site
+
+
+@dataclass(frozen=True, slots=True)
+class Parts:
+    """Each lasts as long as the gateway runs. A reload changes them in place."""
+
+    access: Access
+    site: Site
+    journal: Journal
+    sinks: Sinks
+    idempotency: IdempotencyStore

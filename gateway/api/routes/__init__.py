@@ -1,0 +1,5 @@
+"""The routes of the OpenAPI document, in its order."""
+
+from gateway.api.routes import buses, cards, commands, events, health, readers
+
+ROUTERS = (events.router, readers.router, cards.router, buses.router, health.router, commands.router)

@@ -1,0 +1,63 @@
+"""The gateway itself."""
+
+from fastapi import APIRouter, Request
+from pydantic import BaseModel, Field
+
+from gateway import __version__
+from gateway.api.operation import TheCaller, TheParts, guarded, public
+from gateway.api.problems import NotReady
+from gateway.model.access import Scope
+
+router = APIRouter(tags=["Gateway"])
+
+
+class Alive(BaseModel):
+    alive: bool
+
+
+class Ready(BaseModel):
+    ready: bool
+    warnings: list[str] = Field(description="Such as a damaged journal that was set aside.", examples=[[]])
+
+
+class About(BaseModel):
+    name: str = Field(examples=["hq"])
+    version: str
+    journal: str
+    head: int = Field(description="The `seq` of the latest event.", examples=[1042])
+    token: str | None = Field(description="The name of yours; null without tokens.", examples=["backend"])
+    scopes: list[Scope]
+    demo: bool = Field(
+        description="This is `rfid-gateway demo`: its readers are simulated.", examples=[False]
+    )
+
+
+@router.get("/healthz", summary="Whether the process answers", **public())
+async def get_health() -> Alive:
+    return Alive(alive=True)
+
+
+@router.get("/readyz", summary="Whether taps can be seen and saved", **public(NotReady))
+async def get_readiness(parts: TheParts) -> Ready:
+    """Ready means that the journal is writable and at least one bus is up. A 503 lists its `problems`."""
+    health = parts.journal.health
+    problems = [health.problem] if health.problem else []
+    if not any(bus.up for bus in parts.site.buses.values()):
+        problems.append("no bus is up")
+    warnings = [health.damage] if health.damage else []
+    if problems:
+        raise NotReady("; ".join(problems), ready=False, problems=problems, warnings=warnings)
+    return Ready(ready=True, warnings=warnings)
+
+
+@router.get("/v1/gateway", summary="This gateway, and what your token may do", **guarded(None))
+async def get_gateway(request: Request, parts: TheParts, caller: TheCaller) -> About:
+    return About(
+        name=parts.journal.gateway,
+        version=__version__,
+        journal=parts.journal.id,
+        head=parts.journal.head,
+        token=caller.name,
+        scopes=[scope for scope in Scope if scope in caller.scopes],
+        demo=request.app.state.demo,
+    )

@@ -1,0 +1,92 @@
+"""Readers: their state, signals and settings."""
+
+from typing import Any
+
+from fastapi import APIRouter, Response
+from pydantic import BaseModel, ConfigDict, Field
+
+from gateway.api.event_schemas import Tag
+from gateway.api.once import Once
+from gateway.api.operation import ON_THE_BUS, TheCaller, TheParts, TheReader, guarded
+from gateway.model.access import Scope
+from gateway.model.errors import ConfirmationRequired, NotFound
+from gateway.site import reader_settings, signal_requests
+from gateway.site.signal_requests import SignalAnswer, SignalRequest
+from gateway.site.status import ReaderStatus
+
+router = APIRouter(prefix="/v1/readers", tags=["Readers"])
+
+
+class ReaderList(BaseModel):
+    readers: list[ReaderStatus]
+
+
+class TagList(BaseModel):
+    tags: list[Tag]
+
+
+class SettingValues(BaseModel):
+    settings: dict[str, Any] = Field(description="By name. Each family's page lists its own.")
+
+
+class SettingsChange(SettingValues):
+    model_config = ConfigDict(extra="forbid")
+
+    persist: bool = Field(False, strict=True, description="Write them to the reader's lasting memory.")
+
+
+class SettingsWritten(BaseModel):
+    written: list[str] = Field(description="The names of those that differed.")
+
+
+@router.get("", summary="All readers", **guarded(Scope.READ))
+async def list_readers(parts: TheParts) -> ReaderList:
+    return ReaderList(readers=[ReaderStatus.of(reader) for reader in parts.site.readers.values()])
+
+
+@router.get("/{reader}", summary="One reader", **guarded(Scope.READ, NotFound))
+async def get_reader(reader: TheReader) -> ReaderStatus:
+    return ReaderStatus.of(reader)
+
+
+@router.get(
+    "/{reader}/tags",
+    summary="The tags at a reader now",
+    response_model_exclude_unset=True,
+    **guarded(Scope.READ, NotFound),
+)
+async def list_tags(reader: TheReader) -> TagList:
+    """Costs no bus time. A reader that is offline has none."""
+    return TagList(tags=[Tag(**tag.to_json()) for tag in reader.presence.tags])
+
+
+@router.post(
+    "/{reader}/signal",
+    summary="Drive the LED, beeper and output for a time",
+    response_model=SignalAnswer,
+    **guarded(Scope.SIGNAL, *ON_THE_BUS),
+)
+async def send_signal(reader: TheReader, caller: TheCaller, body: SignalRequest, once: Once) -> Response:
+    """Goes ahead of all other traffic, and answers when the reader has confirmed. It is never sent late."""
+    return await once(lambda: signal_requests.signal(reader, caller, body), harmless_twice=True)
+
+
+@router.get("/{reader}/settings", summary="A reader's own settings", **guarded(Scope.READ, *ON_THE_BUS))
+async def get_settings(reader: TheReader, caller: TheCaller) -> SettingValues:
+    return SettingValues(settings=dict(await reader_settings.read_settings(reader, caller)))
+
+
+@router.patch(
+    "/{reader}/settings",
+    summary="Change a reader's own settings",
+    response_model=SettingsWritten,
+    **guarded(Scope.ADMIN, *ON_THE_BUS, ConfirmationRequired),
+)
+async def change_settings(reader: TheReader, caller: TheCaller, body: SettingsChange, once: Once) -> Response:
+    """All are checked first. Only those that differ are written, to RAM unless `persist` is true."""
+
+    async def write() -> SettingsWritten:
+        names = await reader_settings.write_settings(reader, caller, body.settings, body.persist)
+        return SettingsWritten(written=names)
+
+    return await once(write)

@@ -1,0 +1,138 @@
+"""The listening socket, TLS, and the HTTP server on them."""
+
+import asyncio
+import resource
+import socket
+import ssl
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import uvicorn
+from starlette.types import ASGIApp
+from uvicorn.protocols.http.h11_impl import H11Protocol
+
+from gateway.api.problems import PROBLEM_JSON, BadRequest, problem_body
+from gateway.api.stream import MESSAGE_LIMIT
+from gateway.config.listen import Listen, parse_listen
+from gateway.config.settings import GatewaySettings
+from gateway.model.errors import Busy, GatewayError
+
+CONNECTION_LIMIT = 3000
+REQUEST_WITHIN_S = 10
+
+_BACKLOG = 1024
+_DESCRIPTORS = 16384
+_DESCRIPTORS_SPARED = 128  # for serial ports, the journal and sinks, however many clients come
+_KEEP_ALIVE_S = 75  # longer than clients keep an idle connection, so that no request meets a closing one
+_STALLED_MS = 60_000
+_UNSENT_BYTES = 16 * 1024
+_CLOSE_WITHIN_S = 0.5
+
+
+class Server:
+    """Listens from its creation, which blocks and raises `OSError`. Clients wait until `start`."""
+
+    def __init__(self, settings: GatewaySettings) -> None:
+        self._tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER) if settings.tls_cert else None
+        self.load_certificate(settings)
+        _raise_descriptor_limit()
+        asked = parse_listen(settings.listen)
+        self._socket = _listen(asked)
+        self.address = Listen(asked.host, self._socket.getsockname()[1])
+        self.url = f"{'https' if self._tls else 'http'}://{self.address}"
+        self._running: tuple[uvicorn.Server, asyncio.Task[None]] | None = None
+
+    def load_certificate(self, settings: GatewaySettings) -> None:
+        """New connections get it. Blocks."""
+        if self._tls and settings.tls_cert:
+            self._tls.load_cert_chain(settings.tls_cert, settings.tls_key, password="")
+
+    def start(self, app: ASGIApp) -> None:
+        config = uvicorn.Config(
+            app,
+            interface="asgi3",
+            lifespan="off",
+            http=_Connection,
+            backlog=_BACKLOG,
+            timeout_keep_alive=_KEEP_ALIVE_S,
+            ws="websockets-sansio",
+            ws_max_size=MESSAGE_LIMIT,
+            ws_per_message_deflate=False,  # it would compress each event anew for each subscriber
+            proxy_headers=False,
+            server_header=False,
+            access_log=False,
+            log_config=None,
+            log_level="error",
+        )
+        config.load()
+        config.ssl = self._tls
+        server = _Uvicorn(config)
+        self._running = server, asyncio.create_task(server.serve([self._socket]), name="server")
+
+    async def stop(self) -> None:
+        """Answers on their way get a moment. A client that has stalled is cut off."""
+        if self._running:
+            (server, task), self._running = self._running, None
+            server.should_exit = True
+            await asyncio.wait((task,), timeout=_CLOSE_WITHIN_S)
+            for connection in list(server.server_state.connections):
+                connection.transport.abort()
+            server.force_exit = True
+            await task
+        self._socket.close()
+
+
+class _Uvicorn(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """The signals are the daemon's: outputs must go to rest before the server does."""
+        yield
+
+
+class _Connection(H11Protocol):
+    """Refuses with a problem document, and keeps idle clients from using up the descriptors."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._first_request = self.loop.call_later(REQUEST_WITHIN_S, self._close_if_unused)
+        limit = min(CONNECTION_LIMIT, resource.getrlimit(resource.RLIMIT_NOFILE)[0] - _DESCRIPTORS_SPARED)
+        if len(self.connections) > limit:
+            self._refuse(Busy(f"{limit} connections are open already"), "retry-after: 5\r\n")
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._first_request.cancel()
+        super().connection_lost(exc)
+
+    def send_400_response(self, msg: str) -> None:
+        self._refuse(BadRequest("this is not valid HTTP/1.1, or its headers are too long"))
+
+    def _close_if_unused(self) -> None:
+        if self.cycle is None and self in self.connections:
+            self.transport.abort()
+
+    def _refuse(self, error: GatewayError, headers: str = "") -> None:
+        body = problem_body(error)
+        head = (
+            f"HTTP/1.1 {error.status} \r\ncontent-type: {PROBLEM_JSON}\r\n"
+            f"content-length: {len(body)}\r\nconnection: close\r\n{headers}\r\n"
+        )
+        self.transport.write(head.encode() + body)
+        self.transport.close()
+
+
+def _raise_descriptor_limit() -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(hard, _DESCRIPTORS)), hard))
+
+
+def _listen(address: Listen) -> socket.socket:
+    # A name with both kinds of address gets its IPv4 one, which every client tries.
+    family, _, _, _, where = min(socket.getaddrinfo(address.host, address.port, type=socket.SOCK_STREAM))
+    listener = socket.create_server(
+        where, family=family, backlog=_BACKLOG, dualstack_ipv6=address.host == "::"
+    )
+    # Connections inherit these. The last two bound what a stalled subscriber holds, and for how long.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_BYTES)
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _STALLED_MS)
+    return listener

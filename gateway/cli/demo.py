@@ -1,0 +1,119 @@
+"""`rfid-gateway demo`."""
+
+import logging
+import tempfile
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gateway.cli.config_option import BAD_CONFIG
+from gateway.cli.event_line import event_line
+
+if TYPE_CHECKING:
+    from gateway.config.settings import Settings
+    from gateway.daemon import Gateway
+    from gateway.simulator import Simulation
+
+_BADGE_KEY = "8F1D4C7A92B3E6055AC8D1F0376B49E2"  # as on the genuine badge in demo.toml
+_CREDENTIAL = {
+    "name": "staff",
+    "kind": "desfire",
+    "key": "staff",
+    "application": "F54230",
+    "file": 1,
+    "key_number": 1,
+}
+
+
+def demo(
+    listen: Annotated[
+        str, typer.Option(metavar="HOST:PORT", help="Port 0 takes a free one. Off loopback, a token is made.")
+    ] = "127.0.0.1:8080",
+) -> None:
+    """Run the real gateway on simulated buses, with cards coming and going, until Ctrl-C."""
+    from gateway.config.listen import parse_listen
+    from gateway.config.tokens import new_token
+    from gateway.daemon import StartError
+    from gateway.model.clock import run
+
+    try:
+        token = None if parse_listen(listen).is_loopback else new_token()
+    except ValueError as error:
+        typer.echo(f"--listen {error}", err=True)
+        raise typer.Exit(BAD_CONFIG) from None
+    logging.basicConfig(format="%(levelname)s %(message)s", level=logging.ERROR)
+    try:
+        with tempfile.TemporaryDirectory(prefix="rfid-gateway-demo-") as folder:
+            run(_demo(listen, token, Path(folder)))
+    except StartError as error:
+        typer.echo(f"{error}\nTry: rfid-gateway demo --listen 127.0.0.1:0", err=True)
+        raise typer.Exit(1) from None
+
+
+async def _demo(listen: str, token: str | None, folder: Path) -> None:
+    import asyncio
+
+    from gateway.daemon import Gateway, run_service
+    from gateway.simulator import Simulation, parse_scenario
+
+    async def show() -> None:
+        typer.echo(_welcome(gateway, token))
+        await asyncio.gather(_print_events(gateway), simulation.play())
+
+    scenario = parse_scenario(files(__package__).joinpath("demo.toml").read_text())
+    async with Simulation(scenario) as simulation:
+        gateway = Gateway(_settings(simulation, listen, token, folder))
+        await run_service(gateway, beside=show)
+
+
+def _settings(simulation: "Simulation", listen: str, token: str | None, folder: Path) -> "Settings":
+    from gateway.config.loading import load_document
+    from gateway.config.tokens import hash_token
+    from gateway.drivers.registry import PROTOCOLS
+    from gateway.model.access import Scope
+
+    key_file = folder / "staff.key"
+    key_file.touch(0o600)
+    key_file.write_text(_BADGE_KEY)
+    document: dict[str, Any] = {
+        "gateway": {"name": "demo", "listen": listen, "state_dir": str(folder / "state")},
+        "buses": simulation.gateway_buses(),
+        "keys": [{"name": "staff", "type": "aes128", "file": str(key_file)}],
+        "credentials": [_CREDENTIAL],
+    }
+    if token:
+        scopes = [scope.value for scope in Scope]
+        document["tokens"] = [{"name": "demo", "sha256": hash_token(token), "scopes": scopes}]
+    return load_document(document, PROTOCOLS)
+
+
+def _welcome(gateway: "Gateway", token: str | None) -> str:
+    from gateway.api.stream import STREAM_PATH
+
+    url = gateway.url
+    authorization = f" -H 'Authorization: Bearer {token}'" if token else ""
+    rows = {
+        "Console": f"{url}/",
+        "API docs": f"{url}/docs",
+        "Stream": f"ws{url.removeprefix('http')}{STREAM_PATH}",
+        **({"Token": token} if token else {}),
+        "Try": f'curl{authorization} {url}/v1/readers/front-door/signal -d \'{{"led": "green"}}\'',
+    }
+    buses = {
+        bus.id: f"{bus.protocol}: {', '.join(reader.id for reader in bus.readers)}"
+        for bus in gateway.settings.buses
+    }
+    tables = ("".join(f"  {name:<11}{text}\n" for name, text in table.items()) for table in (rows, buses))
+    return "\n".join(["The gateway is running on simulated buses. Stop it with Ctrl-C.\n", *tables])
+
+
+async def _print_events(gateway: "Gateway") -> None:
+    import json
+
+    with gateway.parts.journal.subscribe(after=0) as subscription:
+        async for message in subscription:
+            event = json.loads(message.text)
+            if event["type"] != "bus.up":
+                typer.echo(event_line({**event, "replayed": False}))
