@@ -5,26 +5,33 @@ our choice, so the markers take turns: the version, then the serial number.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from gateway.bus.bus import Bus
 from gateway.bus.exchange import Exchange, Framing, Match
-from gateway.drivers.channel import Channel
+from gateway.drivers.channel import TRIES, Channel
 from gateway.drivers.command import Command
-from gateway.drivers.gis.commands.base import GisCommand, R
+from gateway.drivers.gis.commands.base import GisCommand, Order, R
 from gateway.drivers.gis.commands.general import VERSION_TEXT, GetVersion, ReadSerial, Version
 from gateway.drivers.gis.framing import Answer, Status, replies, request_frame
-from gateway.model.errors import Unsupported
+from gateway.model.errors import Timeout, Unsupported
 
 FRAMING = Framing(anonymous=False, holds_reply=lambda heard: any(replies(heard, True)))
 
 _VERSION, _SERIAL = GetVersion(), ReadSerial()
 
 
+class Nameplate(NamedTuple):
+    version: Version
+    serial: str | None
+
+
 class GisChannel(Channel[Answer]):
     def __init__(self, bus: Bus, address: int) -> None:
         super().__init__(bus, address)
+        self._plate: Nameplate | None = None
         self._markers = [self._awaiting(_VERSION, lambda answer: VERSION_TEXT.fullmatch(answer.data))]
 
     def exchange_for(self, command: Command[Answer, Any]) -> Exchange[Answer]:
@@ -34,18 +41,28 @@ class GisChannel(Channel[Answer]):
         self._markers.reverse()
         return self._markers[0]
 
-    async def identify(self) -> tuple[Version, str | None]:
-        """The version and the serial number. A dead reader costs one exchange."""
+    async def identify(self) -> Nameplate:
+        """A dead reader costs one exchange, and one that is the same as last time no second opinion."""
         self._markers = [each for each in self._markers if each.meaning is _VERSION]  # it may be another now
-        version = await self.probe(_VERSION)
-        if self.in_doubt:
-            version = await self.run(_VERSION)
-        found = await self.optional(_SERIAL)
-        if found is None:
-            return version, None
-        serial = bytes.fromhex(found.serial)
-        self._markers.append(self._awaiting(_SERIAL, lambda answer: answer.data == serial))
-        return version, found.serial
+        plate = Nameplate(await self.probe(_VERSION), None)
+        with suppress(Unsupported):
+            plate = Nameplate(plate.version, (await self.glance(_SERIAL)).serial)
+        if self.in_doubt and plate != self._plate:
+            version, found = await self.run(_VERSION), await self.optional(_SERIAL)
+            plate = Nameplate(version, found.serial if found else None)
+        if plate.serial:
+            serial = bytes.fromhex(plate.serial)
+            self._markers.append(self._awaiting(_SERIAL, lambda answer: answer.data == serial))
+        self._plate = plate
+        return plate
+
+    async def arrange(self, command: Order) -> None:
+        """Send a set-up command, with no marker after it: a slip shows in the poll that follows."""
+        for _ in range(TRIES - 1):
+            with suppress(Timeout):
+                await self.glance(command)
+                return
+        await self.glance(command)
 
     async def optional(self, command: GisCommand[R]) -> R | None:
         """Run a command that not every reader has."""

@@ -9,10 +9,11 @@ from gateway.config.settings import ReaderSettings
 from gateway.drivers.card_port import CardPort
 from gateway.drivers.command import AnyCommand, Done, Result
 from gateway.drivers.driver import Capability, Driver, Identity, Led, Outputs, Sighting
-from gateway.drivers.gis.channel import GisChannel
+from gateway.drivers.gis.channel import GisChannel, Nameplate
 from gateway.drivers.gis.commands.base import GisCommand
 from gateway.drivers.gis.commands.controller import SetAirProtocol
-from gateway.drivers.gis.commands.general import ReadIo, SetIo, SetRf
+from gateway.drivers.gis.commands.general import ReadIo, SetIo, SetRf, Version
+from gateway.drivers.gis.commands.iso14443 import SetPrologue
 from gateway.drivers.gis.commands.iso_memory import BlockWrite
 from gateway.drivers.gis.devices import Device, Feature, device_numbered
 from gateway.drivers.gis.field import Field
@@ -38,11 +39,20 @@ class GisDriver(Driver):
         self._polling = Polling(channel, self._field, self._named, chatter)
         self._listening = Listening(channel, settings)
         self._device = _UNIDENTIFIED
+        self._studied: tuple[Nameplate, Identity] | None = None
         self._has_outputs = True
         self._field_is_lent = False  # to raw commands
 
     async def connect(self) -> Identity:
-        version, serial = await self._channel.identify()
+        plate = await self._channel.identify()
+        if self._studied and self._studied[0] == plate and not self._device.read_only:
+            await self._polling.resume()  # taps must flow soon after a port's return, on a full bus too
+        else:
+            self._studied = None
+            self._studied = plate, await self._study(*plate)
+        return self._studied[1]
+
+    async def _study(self, version: Version, serial: str | None) -> Identity:
         self._device = device = device_numbered(version.device)
         wanted = self.settings.technologies
         if device.read_only:
@@ -87,6 +97,8 @@ class GisDriver(Driver):
         command = cast(GisCommand[Result], command)
         if command.talks_to_tags or isinstance(command, SetRf):
             await self._lend_field()
+        if isinstance(command, SetPrologue):
+            self._polling.prologue_changed = True
         try:
             result = await self._channel.run(command)
         except OutcomeUnknown:

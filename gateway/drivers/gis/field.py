@@ -12,8 +12,8 @@ _OFF, _ON = SetRf(on=False), SetRf(on=True)
 
 
 class Field:
-    """`halted` are the type A cards that polling has silenced. `disturbed`: tags may be selected, logged in or
-    silent in ways that nobody has noted, or the field may be off."""
+    """`halted` are the type A cards that polling has silenced. `disturbed`: tags may be selected, logged in
+    or silent in ways that nobody has noted, or the field may be off."""
 
     def __init__(self, channel: GisChannel) -> None:
         self._channel = channel
@@ -23,6 +23,6 @@ class Field:
     async def reset(self) -> None:
         self.disturbed = True
         for command in (_OFF, _ON):
-            await self._channel.run(command)
+            await self._channel.arrange(command)
             await sleep_until(self._channel.bus.wire.last_heard + _SETTLE_S)
         self.halted, self.disturbed = [], False

@@ -84,8 +84,8 @@ class Listening:
         if not (text.whole or self._warned):
             self._warned = True
             log.warning(
-                "%s is set to send only a part of a long UID, so its taps may not match those of other readers. "
-                'PATCH its settings with valid_bytes 8, valid_from 1, characters 16, notation "hex" and persist',
+                "%s sends only a part of a long UID, so its taps may not match those of other readers. "
+                'Persist the settings valid_bytes 8, valid_from 1, characters 16 and notation "hex"',
                 self._settings.id,
             )
         return text

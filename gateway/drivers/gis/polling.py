@@ -47,15 +47,23 @@ class Polling:
         self._prepared_at = -inf
         self._mode_is_sure = False
         self._chatter_count = 0
+        self.prologue_changed = False
 
     async def begin(self, device: Device, wanted: Sequence[Technology]) -> tuple[Technology, ...]:
         """Set the reader up. Returns those of `wanted`, or of all technologies, that it has."""
         self._features = device.features
+        self.prologue_changed = Feature.MIFARE in device.features  # perhaps, by another program
         self.unsettle()
         await self.settle()
         technologies = tuple([each for each in wanted or OPENING if await self._takes(OPENING[each])])
         self._search = Search(self._channel, self._field, technologies)
         return technologies
+
+    async def resume(self) -> None:
+        """The same reader is back, and may have restarted."""
+        self._mode_is_sure = False
+        self._field.disturbed |= bool(self._field.halted)
+        await self.settle()
 
     async def _takes(self, opening: GisCommand[Any]) -> bool:
         """The device number does not tell whether a MIFARE reader has type B."""
@@ -79,13 +87,16 @@ class Polling:
         if bus.take_missed(channel.address) or chatter_count != self._chatter_count:
             self._mode_is_sure, self._chatter_count = False, chatter_count
         unprepared = self._prepared_at == -inf
-        if (unprepared or not self._mode_is_sure) and Feature.READER_MODE in self._features:
-            await channel.optional(_PROGRAMMER_MODE)
-        self._mode_is_sure = True
-        if unprepared:
+        if unprepared or not self._mode_is_sure:
+            if Feature.READER_MODE in self._features:
+                with suppress(Unsupported):
+                    await channel.arrange(_PROGRAMMER_MODE)
             await self._named.restore_air_protocol()
-            if Feature.MIFARE in self._features:
+            self._mode_is_sure = True
+        if unprepared:
+            if self.prologue_changed:
                 await channel.optional(SetPrologue(cid=0))
+                self.prologue_changed = False
             self._field.disturbed = True
             self._prepared_at = self._loop.time()
 
@@ -98,7 +109,7 @@ class Polling:
         try:
             return await self._look(known, census)
         except Unsupported as error:
-            raise NoReply(str(error)) from None  # the next `connect` finds out what it has become
+            raise NoReply(f"{error}, even in programmer mode") from None
 
     async def _look(self, known: Collection[str], census: bool) -> Sighting:
         await self.settle()

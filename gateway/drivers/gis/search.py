@@ -1,8 +1,8 @@
 """One search of a reader's field. With no tag near, it is one exchange for each technology.
 
 - ISO 15693: an inventory of one slot. Only a collision leads to 16 slots, and then to masks.
-- Type A: a card is selected and halted, so that the next shows. A census selects the halted ones by UID, which
-  needs no field reset and so leaves a phone its random UID.
+- Type A: a card is selected and halted, so that the next shows. A census selects the halted ones by UID,
+  which needs no field reset and so leaves a phone its random UID.
 - Type B: the reader cannot resolve a collision. Selecting the cards that are known gets them out of the way.
 
 A reply names its reader, but an XOR misses one in 256 garbled frames. So in doubt a new UID must come twice.
@@ -67,7 +67,7 @@ class Search:
         return Sighting(self._tags, self._census)
 
     async def _ask(self, command: GisCommand[R], exchange: Exchange[Answer] | None = None) -> R:
-        """A reader that has answered in this search is asked again when a reply is lost. A dead one is not."""
+        """A reader that has answered in this search is asked again after a loss. A dead one is not."""
         for _ in range(TRIES - 1 if self._answered else 0):
             with suppress(Timeout):
                 return await self._channel.glance(command, exchange)

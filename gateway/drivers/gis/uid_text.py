@@ -29,8 +29,8 @@ def check_readable(format: Format) -> None:
         or _sent_bytes(format) < _FEWEST_BYTES
     ):
         raise Unsupported(
-            f"a read-only reader gives taps only if it sends at least {_FEWEST_BYTES} bytes of a UID, in hex or "
-            f"decimal; not {format.source} as {format.characters} characters of {format.notation}"
+            f"a read-only reader gives taps only if it sends at least {_FEWEST_BYTES} bytes of a UID, "
+            f"in hex or decimal; not {format.source} as {format.characters} characters of {format.notation}"
         )
 
 
@@ -67,7 +67,7 @@ class UidText:
         self._unread = b""
 
     def feed(self, heard: bytes, silent_s: float) -> list[Tag | None]:
-        """The tags named by what was heard, and None for each postcode. `silent_s` is the time since a byte."""
+        """The tags that were named, and None for each postcode. `silent_s` is the time since a byte."""
         self._unread += heard
         said: list[Tag | None] = []
         if silent_s >= 0.05 or not self._ends_in_silence:

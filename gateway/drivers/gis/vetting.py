@@ -28,8 +28,8 @@ def vet(command: AnyCommand, device: Device, bus: BusSettings, reader: ReaderSet
     match command:
         case SetBaudRate() if (command.baud, command.parity) != line or command.stop_bits != 1:
             raise Unsupported(
-                f"the gateway would lose the reader, since the bus runs at {bus.baud} baud, parity {bus.parity}, "
-                "1 stop bit. Change the reader while the gateway is stopped, then the config"
+                f"the gateway would lose the reader, since the bus runs at {bus.baud} baud, "
+                f"parity {bus.parity}, 1 stop bit. Change it with the gateway stopped, then change the config"
             )
         case SetDefault() if line != (FACTORY_BAUD, Parity.NONE) or reader.address != FACTORY_ADDRESS:
             raise Unsupported(

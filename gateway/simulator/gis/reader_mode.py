@@ -77,7 +77,8 @@ class ReaderMode:
             self._reader.send(self._text_for(card))
 
     def _search(self) -> list[Card]:
-        return self._reader.field.search([_UID_TYPES.get(self.structure[_TYPE] & 0x3F)])
+        technology = _UID_TYPES.get(self.structure[_TYPE] & 0x3F)
+        return self._reader.field.search([technology]) if technology else []
 
     def _look(self) -> None:
         self._looking = False

@@ -19,5 +19,5 @@ COMMANDS: tuple[type[AnyCommand], ...] = tuple(
 )
 
 UNBUILT = {
-    "22, 23 (other devices)": "The manual defines the parameters of Set and Get Parameter for device 405 alone.",
+    "22, 23 (other devices)": "The manual defines Set and Get Parameter for device 405 alone.",
 }

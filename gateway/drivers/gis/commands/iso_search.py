@@ -42,7 +42,7 @@ _EMPTY_SLOT = bytes((1, NO_TAG))
 
 
 class Inventory(OnAir[Slots]):
-    """Run one inventory round. For a slot that collided, ask again with the slot's number on top of the mask."""
+    """Run one inventory round. For a slot that collided, ask again with its number on top of the mask."""
 
     slots: Literal[1, 16] = 16
     afi: Byte | None = None
@@ -126,7 +126,7 @@ class IsoCustom(IsoRequest[Data]):
 
     uid: Uid
     command: int = Field(ge=0x02, le=0xFF, description="From A0h up, the maker's code is added from the UID.")
-    data: Annotated[bytes, HexOf(0, 240)] = b""
+    data: Annotated[bytes, HexOf(0, 240)] = Field(default_factory=bytes)
     option: bool = False
 
     spec = Spec("iso_request", "20", 400, Retry.NEVER, Risk.IRREVERSIBLE, Effect.CARD, secret=True)

@@ -148,7 +148,7 @@ class GetValue(ToCard[Value]):
 
 
 class SetValue(CardOrder):
-    """Format a Classic block as a value block. It is a write, and needs `confirm` where `write_block` does."""
+    """Format a Classic block as a value block. It needs `confirm` where `write_block` does."""
 
     block: DataBlock
     value: int = Field(ge=-(2**31), lt=2**31)

@@ -49,7 +49,7 @@ class Format(BaseModel):
     mirror_bits: bool = False
     msb_first: bool = False
     blocks: Annotated[bytes, HexOf(4, 4)] = Field(
-        default=b"\x00\xff\xff\xff",
+        default_factory=lambda: b"\x00\xff\xff\xff",
         description="Block numbers, FF for none. For `desfire_file`: application, then file.",
     )
     notation: Notation = "hex"
@@ -61,7 +61,7 @@ class Format(BaseModel):
     mark_before: Mark = ""
     mark_after: Mark = ""
     desfire_mode: DesfireMode = "plain"
-    reserved: Annotated[bytes, HexOf(4, 4)] = bytes(4)
+    reserved: Annotated[bytes, HexOf(4, 4)] = Field(default_factory=lambda: bytes(4))
 
     def packed(self) -> bytes:
         kind = _SOURCES[self.source] | self.mirror_bits << 6 | self.msb_first << 7
