@@ -32,6 +32,12 @@ def shows_key_b(trailer: bytes) -> bool:
     return conditions is not None and conditions[3] in _KEY_B_IS_DATA
 
 
+def is_as_delivered(trailer: bytes) -> bool:
+    """Whether key A may replace the whole trailer. Else new keys could land beside bits that show them."""
+    conditions = access_conditions(trailer[ACCESS])
+    return conditions is not None and conditions[3] == 0b001
+
+
 def encode_value(value: int, address: int) -> bytes:
     return struct.pack("<iii", value, ~value, value) + bytes([address, address ^ 0xFF]) * 2
 

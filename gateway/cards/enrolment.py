@@ -71,7 +71,7 @@ class Enrolment:
         trailer = classic.trailer_of(settings.block)
         memory = await Memory.open(self._port, _FACTORY_KEY)
         try:
-            blank = classic.shows_key_b(await memory.read(trailer, 1))
+            blank = classic.is_as_delivered(await memory.read(trailer, 1))
         except AuthenticationFailed:
             blank = False
         if not blank:

@@ -35,7 +35,12 @@ async def read_message(port: CardPort) -> bytes:
     if tag.product not in (None, Product.ISO14443_4):
         raise Unsupported(f"{tag.uid} ({tag.product}) is not an NFC Forum tag of Type 2, 4 or 5")
     apdus.vet(tag)
-    return await persist(partial(_from_files, port))
+    try:
+        return await persist(partial(_from_files, port))
+    except Unsupported:
+        if tag.product or tag.technology is not Technology.ISO14443A:
+            raise
+    return await _from_blocks(await Memory.open(port))  # a reader that names no products leaves only trying
 
 
 def records_in(message: bytes) -> list[NdefRecord]:

@@ -109,7 +109,7 @@ class _BlockWrite:
         if self._role is Role.PASSWORD and not any(found):
             if confirmed:
                 return _Found.UNREADABLE
-            raise CardError("a password always reads as zeros")
+            raise CardError("a password always reads as zeros, and the reader did not confirm the write")
         if self._role is not Role.TRAILER and (self._role or Role.SYSTEM).holds(self._wanted, found):
             return _Found.WRITTEN
         return _Found.UNCHANGED if found == self._before else _Found.GARBLED

@@ -174,11 +174,13 @@ async def test_pages_past_the_end_are_an_error_and_not_the_first_pages_again(set
 
 @on_every_setup("ultralight")
 @virtual_time
-async def test_one_time_bits_add_up_and_a_password_is_written_unverified(setup):
+async def test_one_time_bits_add_up_and_a_password_is_never_called_verified(setup):
     card = Ntag213(SEVEN)
     async with open_door(setup, card) as door:
         assert (await door.write(card, 3, "00000001", confirm=True)).verified
-        assert not (await door.write(card, 43, "11223344", confirm=True)).verified
+        answer = await outcome(door.write(card, 43, "11223344", confirm=True))
+    # A reader that reads back by itself fails on a password, and says so as it would of a refusal.
+    assert isinstance(answer, OutcomeUnknown) if "multiiso" in setup.name else not answer.verified
     assert (card.memory[3].hex(), card.memory[43].hex()) == ("e1101201", "11223344")
 
 
@@ -210,7 +212,7 @@ each_kind = pytest.mark.parametrize(
     [
         pytest.param(each, kind, id=f"{each.name}-{kind}")
         for kind in TWINS
-        for each in setups_for(CARDS[kind][0])
+        for each in setups_for(CARDS[kind][0], old_firmware=False)
     ],
 )
 

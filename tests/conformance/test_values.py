@@ -11,7 +11,7 @@ from gateway.simulator.cards import Classic1K
 from tests.support.door import on_every_link, on_every_setup, open_door, outcome, with_fault_at
 from tests.support.virtual_time import virtual_time
 
-pytestmark = on_every_setup("classic")
+on_every_framing = on_every_setup("classic", old_firmware=False)
 
 FAULTS = {
     "lost": lambda frame: setattr(frame, "lost", True),
@@ -39,6 +39,7 @@ def assert_true_answer(setup, result, card, before, amount, frame):
         assert result == card.value(5) == before - amount, frame
 
 
+@on_every_setup("classic")
 @virtual_time
 async def test_every_operation(setup):
     card = Classic1K("A1B2C3D4")
@@ -55,6 +56,7 @@ async def test_every_operation(setup):
         assert operations == ["set", "increment", "decrement", "copy"]
 
 
+@on_every_framing
 @on_every_link
 @virtual_time
 async def test_a_run_of_debits_adds_up(setup, link):
@@ -67,6 +69,7 @@ async def test_a_run_of_debits_adds_up(setup, link):
         assert (len(door.rig.taps()), door.rig.of("tag.departed")) == (1, [])
 
 
+@on_every_framing
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("in_doubt", [False, True], ids=["calm", "in-doubt"])
 @virtual_time
@@ -89,6 +92,7 @@ async def test_the_answer_to_a_debit_is_true_whichever_frame_fails(setup, fault,
     assert True in answers
 
 
+@on_every_framing
 @virtual_time
 async def test_the_outcome_is_unknown_only_when_the_card_has_left(setup):
     unknown = 0
@@ -112,6 +116,7 @@ async def test_the_outcome_is_unknown_only_when_the_card_has_left(setup):
     assert unknown
 
 
+@on_every_setup("classic")
 @pytest.mark.parametrize("trouble", ["stall", "unplug", "restart", "slip"])
 @virtual_time
 async def test_a_debit_whose_reply_meets_longer_trouble_is_still_reported_done(setup, trouble):

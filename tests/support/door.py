@@ -48,12 +48,14 @@ LINKS = {
 FACTORY_KEY = {"type": "A", "value": "FFFFFFFFFFFF"}
 
 
-def setups_for(ability):
-    return [setup for setup in SETUPS if ability in setup.handles.split()]
+def setups_for(ability, *, old_firmware=True):
+    """Long tests of what lies below the commands leave out the old firmware, whose frames are the same."""
+    able = [setup for setup in SETUPS if ability in setup.handles.split()]
+    return [setup for setup in able if old_firmware or "firmware" not in setup.reader]
 
 
-def on_every_setup(ability):
-    return pytest.mark.parametrize("setup", setups_for(ability), ids=lambda setup: setup.name)
+def on_every_setup(ability, **choice):
+    return pytest.mark.parametrize("setup", setups_for(ability, **choice), ids=lambda setup: setup.name)
 
 
 on_every_link = pytest.mark.parametrize("link", LINKS)

@@ -38,12 +38,16 @@ _REFUSALS = {
 
 
 class FileSettings(NamedTuple):
-    """`readers` are the numbers of the keys that may read. `size` holds for data and backup files."""
+    """`rights` has a key number in each nibble, from the top: read, write, both, change."""
 
     kind: int
     mode: Mode
-    readers: frozenset[int]
+    rights: int
     size: int
+
+    @property
+    def readers(self) -> set[int]:
+        return {self.rights >> 12, self.rights >> 4 & 0xF}
 
 
 class _UnknownCommand(CardError):
@@ -101,13 +105,24 @@ class Desfire:
     async def true_uid(self) -> bytes:
         return await self.command(b"\x51", mode=Mode.ENCIPHERED, length=7)
 
+    async def key_settings(self) -> tuple[int, int]:
+        """The application's settings byte, and how many keys it has."""
+        reply = await self.command(b"\x45")
+        if len(reply) < 2:
+            raise CardError("the card's description of the application is cut short")
+        return reply[0], reply[1] & 0x0F
+
+    async def file_numbers(self) -> bytes:
+        return await self.command(b"\x6f")
+
     async def file_settings(self, file: int) -> FileSettings:
         reply = await self.command(bytes([0xF5, file]))
         if len(reply) < 7:
             raise CardError("the card's description of the file is cut short")
         mode = {1: Mode.MACED, 3: Mode.ENCIPHERED}.get(reply[1] & 3, Mode.PLAIN)
-        readers = frozenset({reply[3] >> 4, reply[2] >> 4})
-        return FileSettings(reply[0], mode, readers, int.from_bytes(reply[4:7], "little"))
+        return FileSettings(
+            reply[0], mode, int.from_bytes(reply[2:4], "little"), int.from_bytes(reply[4:7], "little")
+        )
 
     async def read(self, file: int, offset: int, length: int | None, mode: Mode) -> bytes:
         head = bytes([0xBD, file]) + _three(offset) + _three(length or 0)
@@ -120,9 +135,9 @@ class Desfire:
         head = b"\xca" + application[::-1] + bytes([settings, keys | _CIPHER_FLAGS.get(kind, 0)])
         await self.command(head, length=0)
 
-    async def create_file(self, file: int, mode: Mode, reader: int, size: int) -> None:
-        """A data file that the key numbered `reader` reads. All other rights are the master key's."""
-        await self.command(struct.pack("<BBBH", 0xCD, file, mode, reader << 12) + _three(size), length=0)
+    async def create_file(self, file: int, settings: FileSettings) -> None:
+        head = struct.pack("<BBBH", 0xCD, file, settings.mode, settings.rights)
+        await self.command(head + _three(settings.size), length=0)
 
     async def change_key(self, number: int, new: Key, old: Key) -> None:
         """After a login with the master key. Changing that key itself ends the login."""

@@ -146,6 +146,10 @@ class Desfire(IsoDepA):
                 self._manage(frame, 1)
                 require(self._messaging.key_number is not None, AUTHENTICATION_ERROR)
                 return self._messaging.send(self.true_uid, ENCIPHERED)
+            case 0x45:
+                self._manage(frame, 1, _FREE_LISTING)
+                current = self._application
+                return self._reply(bytes([current.settings, current.cipher | len(current.keys)]))
             case 0x6A:
                 self._manage(frame, 1, _FREE_LISTING)
                 return self._reply(b"".join(name for name in self.applications if name != _ROOT))
