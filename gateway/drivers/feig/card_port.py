@@ -15,7 +15,6 @@ from gateway.model.tags import Tag, Technology
 
 # Small enough for a standard frame whatever the block size, and for a signal not to wait long.
 _READ_BYTES, _READ_BLOCKS = 128, 32
-_FIRST_EPC_WORD = 2
 _TAG_ANSWERED = (Status.ISO_ERROR, Status.EPC_ERROR)
 
 
@@ -64,9 +63,6 @@ class FeigCardPort(CardPort):
         await self._preparation.run(
             WriteBlocks(uid=self._uid, block=block, bank=self._bank(bank), data=data, block_size=len(data))
         )
-        at = (block - _FIRST_EPC_WORD) * WORD_BYTES
-        if bank is Bank.EPC and 0 <= at < len(self._uid):  # the tag now goes by another name
-            self._uid = self._uid[:at] + data + self._uid[at + WORD_BYTES :]
 
     async def _read(self, block: int, count: int, bank: Bank | None) -> Blocks:
         command = ReadBlocks(uid=self._uid, block=block, count=count, bank=self._bank(bank))

@@ -3,7 +3,6 @@
 A reply names its reader and its control byte, so only a reader's own late reply can be mistaken.
 """
 
-from contextlib import suppress
 from functools import partial
 from itertools import cycle
 from typing import Any, cast
@@ -17,7 +16,7 @@ from gateway.drivers.feig.answer import Answer, Status
 from gateway.drivers.feig.commands.base import FeigCommand
 from gateway.drivers.feig.commands.control import GetDeviceId, GetFirmwareInfo, GetSoftwareVersion
 from gateway.drivers.feig.framing import ANY_READER, encode_frame, frames
-from gateway.model.errors import InvalidRequest, NoReply, Unsupported
+from gateway.model.errors import InvalidRequest, Unsupported
 
 
 def uses_advanced_frame(settings: BusSettings) -> bool:
@@ -36,7 +35,7 @@ class FeigChannel(Channel[Answer]):
         super().__init__(bus, address)
         self.advanced = uses_advanced_frame(bus.settings)
         # Two control bytes in turn, so that one marker's late reply is not taken for the next one's.
-        self._markers = cycle((GetFirmwareInfo, GetSoftwareVersion))
+        self._markers = cycle((self.exchange_for(GetFirmwareInfo()), self.exchange_for(GetSoftwareVersion())))
         self._line_echoes = True
 
     def frame(self, command: FeigCommand[Any]) -> bytes:
@@ -51,13 +50,7 @@ class FeigChannel(Channel[Answer]):
 
     def marker(self) -> Exchange[Any]:
         """A reader that lacks 66h refuses it, which serves as well."""
-        return self.exchange_for(next(self._markers)())
-
-    async def drain(self) -> None:
-        """In doubt, let the bus notice now if the last reply was a late one and the true one is still out."""
-        if self.in_doubt:
-            with suppress(NoReply):
-                await self.bus.exchange(self.marker())
+        return next(self._markers)
 
     async def read_serial(self) -> str | None:
         try:

@@ -39,14 +39,19 @@ class FeigDriver(Driver):
         self._channel = FeigChannel(bus, settings.address)
         self._preparation = Preparation(self._channel, settings.technologies)
         self._polling = Polling(self._channel, self._preparation)
+        self._serial: str | None = None
 
     async def connect(self) -> Identity:
         version = await self._channel.probe(GetSoftwareVersion())
         serial = await self._channel.read_serial()
-        self._preparation.choose(version.technologies)
-        self._preparation.unsettle()
-        await self._preparation.settle()
-        self.bus.take_missed(self.settings.address)  # the first poll is a census anyway
+        # When a port returns, all its readers wait for each other. One that is known can be checked later.
+        if serial and serial == self._serial and self._preparation.settled:
+            self._polling.start_afresh()
+        else:
+            self.unsettle()
+            self._preparation.choose(version.technologies)
+            await self._preparation.settle()
+            self._serial = serial
         return Identity(version.firmware, serial, self._preparation.technologies, _CAPABILITIES)
 
     async def poll(self, known: Collection[str], census: bool) -> Sighting:
@@ -54,6 +59,7 @@ class FeigDriver(Driver):
 
     def unsettle(self) -> None:
         self._preparation.unsettle()
+        self._polling.want_census()
 
     def vet(self, command: AnyCommand) -> None:
         self._channel.frame(cast(FeigCommand[Any], command))  # it may be too long for the frame

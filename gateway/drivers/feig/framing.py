@@ -39,9 +39,7 @@ def crc16(data: bytes) -> bytes:
 def encode_frame(address: int, control: int, body: bytes, advanced: bool) -> bytes:
     length = len(body) + (7 if advanced else 5)
     if not advanced and length > _LONGEST_STANDARD:
-        raise InvalidRequest(
-            f"the command takes {length} bytes and a standard frame holds {_LONGEST_STANDARD}: send less at a time"
-        )
+        raise InvalidRequest(f"the command takes {length} bytes, and a standard frame holds 255: send less")
     head = bytes((_STX, *length.to_bytes(2, "big"))) if advanced else bytes((length,))
     frame = head + bytes((address, control)) + body
     return frame + crc16(frame)

@@ -9,23 +9,32 @@ confirmed. What a late reply can do is hide the true one, so in doubt a marker f
 
 import asyncio
 from collections.abc import Collection
+from contextlib import suppress
 
 from gateway.drivers.driver import Sighting
 from gateway.drivers.feig.answer import Status, status_of
 from gateway.drivers.feig.channel import FeigChannel
 from gateway.drivers.feig.commands.control import RfReset
-from gateway.drivers.feig.commands.inventory import PER_TAG_MS, SEARCH_MS, SETS_PER_REPLY, Inventory, TagList
+from gateway.drivers.feig.commands.inventory import (
+    EPC_AND_TID,
+    PER_TAG_MS,
+    SEARCH_MS,
+    SETS_PER_REPLY,
+    Inventory,
+    TagList,
+)
 from gateway.drivers.feig.preparation import TECHNOLOGIES, Preparation
-from gateway.model.errors import GatewayError, Timeout, Unsupported
+from gateway.model.errors import GatewayError, NoReply, Timeout, Unsupported
 from gateway.model.tags import Tag
 
 # A restart into host mode shows nowhere, and may have brought other settings.
-_RENEW_S = 60.0
+_RECHECK_S = 60.0
 # A reader may be allowed hours for a search. The other readers of its bus cannot wait for that.
 _LONGEST_SEARCH_MS = 5000
 # On a noisy antenna every search is disturbed. This many with nothing new make a census all the same.
 _FRUITLESS_SEARCHES = 2
 _MOST_REPLIES = 32
+_MOST_PATIENCE = 32
 
 _NOTHING_NEW = Sighting((), census=False)
 
@@ -39,8 +48,16 @@ class Polling:
         self._new, self._more, self._reset = Inventory(), Inventory(more=True), RfReset()
         self._idle_poll = channel.exchange_for(self._new, _search_ms(0))
         self._census_due = True
-        self._settled_at = 0.0
-        self._ran_out_of_time = True
+        self._suspected_at = self._loop.time()
+        self._patience = _MOST_PATIENCE  # nobody knows yet how many tags lie there
+
+    def start_afresh(self) -> None:
+        """The reader may have restarted or listed tags unheard. Its tags come before its settings."""
+        self._census_due = True
+        self._suspect_restart()
+
+    def want_census(self) -> None:
+        self._census_due = True
 
     async def poll(self, known: Collection[str], census: bool) -> Sighting:
         try:
@@ -56,22 +73,18 @@ class Polling:
 
     async def _poll(self, known: int, census: bool) -> Sighting:
         preparation, address = self._preparation, self._channel.address
-        if self._bus.take_missed(address) or (
-            census and self._loop.time() > preparation.applied_at + _RENEW_S
-        ):
-            preparation.unsettle()  # a restart swallows a request, too
-        if preparation.applied_at != self._settled_at:
-            await preparation.settle()
-            self._bus.take_missed(address)
-            self._settled_at, self._census_due = preparation.applied_at, True
-        census = census or self._census_due
+        if self._bus.take_missed(address):
+            self.start_afresh()  # a restart swallows a request, too
+        elif census and self._loop.time() > self._suspected_at + _RECHECK_S:
+            self._suspect_restart()
+        if preparation.settled and not self._census_due:
+            await preparation.check_a_block()
+        census = census or self._census_due or not preparation.settled
         self._census_due = True  # until this poll has ended well
+        await preparation.settle()
         if census:
             await self._channel.run(self._reset)
-        if census or self._channel.in_doubt:
-            listed = await self._search(known if census else 0, patient=census and self._ran_out_of_time)
-        else:
-            listed = await self._channel.glance(self._new, self._idle_poll)
+        listed = await self._search(known if census else 0)
         if not (census or listed.tags or listed.more):
             self._census_due = False
             return _NOTHING_NEW
@@ -91,6 +104,10 @@ class Polling:
         fruitless = 0
         for _ in range(_MOST_REPLIES):
             before = len(tags)
+            if any(each.identifier_type == EPC_AND_TID for each in listed.tags):
+                await self._preparation.check_identifier()
+                if not self._preparation.settled:
+                    raise Timeout("the reader has restarted with settings that give tags other UIDs")
             for each in listed.tags:
                 if each.uid and each.technology in self._preparation.technologies:
                     tag = Tag.of(each.uid, each.technology)
@@ -101,21 +118,34 @@ class Polling:
                 if not listed.tags:
                     raise Timeout("the reader has lost the rest of its list")
             elif census and listed.disturbed and fruitless < _FRUITLESS_SEARCHES:
-                listed = await self._search(known, patient=False)
+                listed = await self._search(known)
             else:
                 return
 
-    async def _search(self, expected: int, *, patient: bool) -> TagList:
-        """A lost reply holds the bus for as long as the reader is given, so that is short unless it has just
-        proved too short."""
-        longest_ms = min(self._preparation.response_ms, _LONGEST_SEARCH_MS)
-        busy_ms = longest_ms if patient else min(_search_ms(expected), longest_ms)
+    async def _search(self, expected: int) -> TagList:
+        """A lost reply holds the bus for as long as the reader is given. So that is enough for a reply full
+        of new tags, and grows only when it has run out."""
+        exchange = self._idle_poll
+        if expected or self._patience > 1:
+            longest_ms = min(self._preparation.response_ms, _LONGEST_SEARCH_MS)
+            busy_ms = min(_search_ms(expected) * self._patience, longest_ms)
+            exchange = self._channel.exchange_for(self._new, busy_ms)
         async with self._bus.turn:
-            self._ran_out_of_time = True
-            listed = await self._channel.glance(self._new, self._channel.exchange_for(self._new, busy_ms))
-            self._ran_out_of_time = False
-            await self._channel.drain()
-            return listed
+            try:
+                listed = await self._channel.glance(self._new, exchange)
+            except NoReply:
+                self._patience = min(2 * self._patience, _MOST_PATIENCE)
+                raise
+            self._patience = 1
+            if self._channel.in_doubt:
+                # If that was a late reply, the true one comes now, and the bus notes it as missed.
+                with suppress(GatewayError):
+                    await self._bus.exchange(self._channel.marker())
+        return listed
+
+    def _suspect_restart(self) -> None:
+        self._preparation.suspect_restart()
+        self._suspected_at = self._loop.time()
 
 
 def _search_ms(expected: int) -> float:

@@ -1,8 +1,6 @@
 """Setting a reader up for the gateway, in RAM only and only where it differs."""
 
-import asyncio
 from collections.abc import Sequence
-from math import inf
 from typing import Any, TypeVar
 
 from gateway.drivers.command import Result
@@ -28,16 +26,21 @@ _FACTORY_RESPONSE_MS = 1000
 
 
 class Preparation:
-    """`interface` is CFG1 as it was at the last set-up. `technologies` are those that are looked for."""
+    """`technologies` are those that are looked for."""
 
     def __init__(self, channel: FeigChannel, configured: Sequence[Technology]) -> None:
         self._channel = channel
         self._configured = tuple(configured)
-        self._loop = asyncio.get_running_loop()
+        self._records: dict[int, bytes] = {}
+        self._unchecked: list[int] = []
         self.technologies = self._configured or TECHNOLOGIES
-        self.interface: bytes | None = None
         self.response_ms = _FACTORY_RESPONSE_MS
-        self.applied_at = -inf
+        self.settled = False
+
+    @property
+    def interface(self) -> bytes | None:
+        """CFG1 as it was after the last set-up."""
+        return self._records.get(_INTERFACE)
 
     @property
     def held(self) -> dict[str, Any]:
@@ -67,14 +70,30 @@ class Preparation:
         self.technologies = rest
 
     def unsettle(self) -> None:
-        self.applied_at = -inf
+        self.settled = False
+
+    def suspect_restart(self) -> None:
+        self._unchecked = list(_BLOCKS)
+
+    async def check_a_block(self) -> None:
+        """After a restart that is only suspected, one block a poll, so that no round grows long."""
+        if self._unchecked:
+            await self._check(self._unchecked[-1])
+            self._unchecked.pop()
+
+    async def check_identifier(self) -> None:
+        await self._check(SETTINGS["identifier"].block)
+
+    async def _check(self, block: int) -> None:
+        if (await self._channel.glance(ReadConfiguration(block=block))).record != self._records[block]:
+            self.unsettle()
 
     async def settle(self) -> None:
-        if self.applied_at == -inf:
+        if not self.settled:
             for block in _BLOCKS:
                 await self._hold(block)
             await self._channel.run(SwitchRf(on=True))
-            self.applied_at = self._loop.time()
+            self.settled, self._unchecked = True, []
 
     async def run(self, command: FeigCommand[R]) -> R:
         """A reader that has restarted into scan mode refuses a tag command unseen, so that is sent again."""
@@ -93,7 +112,8 @@ class Preparation:
         if block == _INTERFACE:
             if not SETTINGS["response_time_ms"].read(record):  # no search would ever finish
                 wanted = SETTINGS["response_time_ms"].put(wanted, _FACTORY_RESPONSE_MS)
-            self.interface, self.response_ms = wanted, SETTINGS["response_time_ms"].read(wanted)
+            self.response_ms = SETTINGS["response_time_ms"].read(wanted)
+        self._records[block] = wanted
         if wanted == record:
             return
         try:

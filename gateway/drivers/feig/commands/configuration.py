@@ -77,7 +77,7 @@ class WriteConfiguration(Confirmed):
 
 
 class SaveConfiguration(Confirmed):
-    """Copy one configuration block, or all, from RAM to the EEPROM. That includes what the gateway has set."""
+    """Copy one configuration block, or all, from RAM to the EEPROM, with what the gateway has set in it."""
 
     block: Blocks
 

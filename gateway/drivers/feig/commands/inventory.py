@@ -12,6 +12,7 @@ from gateway.model.tags import Technology
 SEARCH_MS = 8.0
 PER_TAG_MS = 12.0
 SETS_PER_REPLY = 16
+EPC_AND_TID = 2
 
 _TYPE_NUMBER, _EPC_RADIO = 0x0F, 0x80
 _TECHNOLOGIES = {0x00: Technology.ICODE, 0x03: Technology.ISO15693, 0x09: Technology.ISO18000_3M3}
@@ -56,6 +57,9 @@ class Inventory(FeigCommand[TagList]):
 
     def encode(self) -> bytes:
         return b"\x01\x80" if self.more else b"\x01\x00"
+
+    def busy_ms(self) -> float:
+        return SETS_PER_REPLY * PER_TAG_MS if self.more else self.spec.busy_ms
 
     def decode(self, answer: Answer) -> TagList:
         status, data = answer.status, answer.data

@@ -120,7 +120,7 @@ class WriteBlocks(_MemoryCommand[Done]):
 
     @model_validator(mode="after")
     def _check_data(self) -> Self:
-        # Without a bank, the reader would choose one for an ISO 18000-3M3 tag, and nobody could weigh the risk.
+        # Without a bank, the reader would choose one for an ISO 18000-3M3 tag, at an unknown risk.
         if (self._size == WORD_BYTES) != (self.bank is not None):
             raise ValueError("a bank and a block_size of 2 go together")
         if len(self.data) % self._size:
