@@ -39,6 +39,7 @@ def _without_echo(heard: bytes, frame: bytes) -> bytes:
 @dataclass(slots=True)
 class Counters:
     exchanges: int = 0
+    replies: int = 0
     timeouts: int = 0
     bad_frames: int = 0
     seconds: float = 0.0
@@ -144,6 +145,7 @@ class Bus:
         address, heard = exchange.address, self.wire.take_heard()
         counters = self.counters[address]
         counters.exchanges += 1
+        counters.replies += found is not None
         counters.seconds += duration_s
         self.last_duration_s = duration_s
         outcome: Outcome = "ok"

@@ -53,6 +53,7 @@ class Reader:
         self.driver, self.family, self.context = driver, family, context
         self.settings, self.bus = driver.settings, driver.bus
         self.id = self.settings.id
+        self.counters = self.bus.counters[self.settings.address]
         self.identity: Identity | None = None
         self.offline_reason: OfflineReason | None = OfflineReason.STARTING
         self.problem: str | None = "it has not answered yet"

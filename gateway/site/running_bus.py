@@ -58,6 +58,10 @@ class RunningBus:
         return [watch.reader for watch in self.poller.watches]
 
     @property
+    def queue_depth(self) -> int:
+        return self.bus.turn.depth + sum(reader.lease.depth for reader in self.readers)
+
+    @property
     def alive(self) -> bool:
         return bool(self._task and not self._task.done()) and self._loop.time() < self.poller.beat + _STUCK_S
 
@@ -131,8 +135,8 @@ class RunningBus:
 
     def _explain_silence(self, reader: Reader) -> str:
         settings, address = self.settings, reader.settings.address
-        answering = [other for other in self.readers if other is not reader and other.online]
-        if self.bus.counters[address].bad_frames > self.bus.counters[address].timeouts:
+        answering = any(watch.reader.online and not watch.health.failing for watch in self.poller.watches)
+        if reader.counters.bad_frames > reader.counters.timeouts:
             advice = "Replies are garbled. Check baud rate, termination, and that the address is unique"
         elif answering:
             advice = (

@@ -2,8 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from gateway.config.settings import BusSettings, Settings
@@ -20,15 +19,12 @@ _REMOVED = "it is no longer in the config"
 
 
 class Site:
-    """`on_round` gets a bus's id and the seconds of each of its rounds."""
-
     def __init__(self, settings: Settings, record: Record) -> None:
         self._settings = settings
         self._context = Context(settings, record)
         self._changing = asyncio.Lock()
         self.buses: dict[str, RunningBus] = {}
         self.readers: dict[str, Reader] = {}
-        self.on_round: Callable[[str, float], None] = lambda _bus, _seconds: None
 
     def bus(self, id: str) -> RunningBus:
         return _find("bus", id, self.buses)
@@ -96,12 +92,8 @@ class Site:
             for each in self._settings.buses
         }
         for each in self._settings.buses:
-            self.buses[each.id].poller.on_round = partial(self._round_ended, each.id)
             self.buses[each.id].take_on(each, present)
         self.readers = {reader.id: reader for bus in self.buses.values() for reader in bus.readers}
-
-    def _round_ended(self, bus: str, seconds: float) -> None:
-        self.on_round(bus, seconds)
 
 
 def _same_line(running: BusSettings, wanted: BusSettings | None) -> bool:

@@ -33,7 +33,7 @@ class ReaderStatus(BaseModel):
 
     @classmethod
     def of(cls, reader: Reader) -> Self:
-        identity, counters = reader.identity, reader.bus.counters[reader.settings.address]
+        identity, counters = reader.identity, reader.counters
         return cls(
             id=reader.id,
             bus=reader.bus.settings.id,
@@ -70,7 +70,7 @@ class BusStatus(BaseModel):
 
     @classmethod
     def of(cls, bus: RunningBus) -> Self:
-        settings, round_s = bus.settings, bus.poller.round_s
+        settings, round_s = bus.settings, bus.poller.rounds.recent_s
         polling = round_s is not None and any(reader.online for reader in bus.readers)
         return cls(
             id=bus.id,
@@ -82,5 +82,5 @@ class BusStatus(BaseModel):
             parity=settings.parity,
             readers=[reader.id for reader in bus.readers],
             round_ms=round(1000 * (round_s or 0), 1) if polling else None,
-            queue_depth=bus.bus.turn.depth + sum(reader.lease.depth for reader in bus.readers),
+            queue_depth=bus.queue_depth,
         )

@@ -11,17 +11,15 @@ from typing import Any
 from gateway.bus.queue import Priority, traffic
 from gateway.drivers.driver import Capability
 from gateway.model.clock import sleep_until
-from gateway.model.errors import BusDown, Busy, GatewayError, Timeout, Unsupported
+from gateway.model.errors import GatewayError, Timeout, Unsupported
 from gateway.model.events import EventType
 from gateway.model.tags import Tag
 from gateway.site.arrival import describe
+from gateway.site.health import Health
 from gateway.site.reader import DepartureReason, OfflineReason, Reader
 
 log = logging.getLogger(__name__)
 
-# A reader is offline when both have passed. A restart or a burst of noise is over sooner.
-_FAILURES = 3
-_SILENCE_S = 1.0
 # A census costs five idle polls, and it is the only way to see a tag leave.
 _CENSUS_WITH_TAGS_S = 0.25
 _CENSUS_WHILE_MISSING_S = 0.1
@@ -35,16 +33,12 @@ class Watch:
         self.reader = reader
         self._explain_silence = explain_silence
         self._loop = asyncio.get_running_loop()
-        self.failures = 0
-        self.answered_at = self.failed_at = self._failing_since = -inf
+        self.health = Health(reader.counters)
         self.census_wanted = False
         self._census_at = -inf
         self._aside: asyncio.Task[None] | None = None
         self._debounce: asyncio.Task[None] | None = None
         self._crashed = self._closed = False
-
-    def start_afresh(self) -> None:
-        self.failures, self.failed_at = 0, -inf
 
     async def close(self) -> None:
         """What a poll under way sees is still reported. After that, nothing is."""
@@ -69,7 +63,7 @@ class Watch:
             return
         pinned = reader.settings.serial
         if pinned is None or _plain(pinned) == _plain(identity.serial or ""):
-            self._answered()
+            self.health.worked(self._loop.time())
             reader.come_online(identity)
         else:
             self._refuse(
@@ -125,16 +119,17 @@ class Watch:
             every_s = _CENSUS_WHILE_MISSING_S if presence.missing else _CENSUS_WITH_TAGS_S
             census = self._loop.time() >= self._census_at + every_s
         sighting = await reader.driver.poll(presence.uids, census)
-        self._answered()
+        now = self._loop.time()
+        self.health.worked(now)
         if sighting.census:
-            self._census_at = self.answered_at
+            self._census_at = now
             reader.may_be_logged_in = False
         if census:
             self.census_wanted = not sighting.census and reader.disturbed
             reader.disturbed = False
         if self._closed or not (sighting.tags or presence.uids):
             return []
-        new, left = presence.weigh(sighting, self.answered_at)
+        new, left = presence.weigh(sighting, now)
         for tag in left:
             reader.depart(tag, DepartureReason.LEFT)
         return new
@@ -179,31 +174,21 @@ class Watch:
             finally:
                 reader.lease.release()
 
-    def _answered(self) -> None:
-        self.failures, self.answered_at = 0, self._loop.time()
-
     def _refuse(self, reason: OfflineReason, problem: str) -> None:
-        self.failures += 1
-        self.answered_at = self.failed_at = self._loop.time()
+        self.health.refused(self._loop.time())
         self.reader.go_offline(reason, problem)
 
     def _failed(self, error: Exception) -> None:
-        reader, now = self.reader, self._loop.time()
+        reader = self.reader
         if self._closed:
             return
         if isinstance(error, Unsupported):
             self._refuse(OfflineReason.UNSUPPORTED, str(error))
             return
-        self.failed_at = now
-        if isinstance(error, BusDown | Busy) or not reader.bus.wire.is_open:
-            return
         if not isinstance(error, GatewayError) and not self._crashed:
             self._crashed = True
             log.error("%s: the driver failed. Please report this with a trace", reader.id, exc_info=error)
-        if not self.failures:
-            self._failing_since = now
-        self.failures += 1
-        if self.failures >= _FAILURES and (now - self._failing_since >= _SILENCE_S or not reader.online):
+        if self.health.failed(self._loop.time()) and reader.bus.wire.is_open:
             reader.go_offline(OfflineReason.NO_ANSWER, self._explain_silence(reader))
 
 

@@ -42,12 +42,12 @@ async def test_a_dead_reader_is_probed_ever_less_often_and_logged_once(caplog):
 
 
 @virtual_time
-async def test_a_few_lost_replies_do_not_take_a_reader_offline():
+async def test_a_noisy_line_does_not_take_a_reader_offline():
     async with Rig(baud=115200, seed=3) as rig:
         rig.add("door", 1)
         await rig.start()
-        rig.sim.faults.loss_rate = 0.03
-        await asyncio.sleep(15)
+        rig.sim.faults.loss_rate = rig.sim.faults.damage_rate = 0.05
+        await asyncio.sleep(60)
         assert rig.bus.bus.counters[1].timeouts > 10
         assert not rig.of("reader.offline")
 

@@ -40,7 +40,7 @@ async def test_a_press_that_only_one_round_sees_is_reported():
         await rig.start()
         await rig.rounds(1)
         door.set_input("user", True)
-        await asyncio.sleep(rig.bus.poller.round_s * 0.5)
+        await asyncio.sleep(rig.bus.poller.rounds.recent_s * 0.5)
         door.set_input("user", False)
         await asyncio.sleep(2)
         assert changes(rig) == [("exit", True), ("exit", False)]

@@ -106,5 +106,5 @@ class Rig:
 
     async def rounds(self, count):
         poller = self.bus.poller
-        wanted = poller.rounds + count
-        await until(lambda: poller.rounds >= wanted or not poller.watches, within=60)
+        wanted = poller.rounds.count + count
+        await until(lambda: poller.rounds.count >= wanted or not poller.watches, within=60)
