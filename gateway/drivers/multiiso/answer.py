@@ -1,6 +1,6 @@
 """A reader's answer, read by what the command expects.
 
-In frame version 1 nothing marks an error: `N` is "no tag" and also the byte 4Eh. Only the command knows which.
+In frame version 1 nothing marks an error: `N` is "no tag" and also the byte 4Eh. The command knows which.
 """
 
 from collections.abc import Sequence

@@ -9,16 +9,15 @@ from typing import Any, TypeVar, cast
 from gateway.bus.bus import Bus
 from gateway.bus.exchange import Exchange, Framing, Match
 from gateway.config.settings import BusSettings
-from gateway.drivers.channel import Channel
+from gateway.drivers.channel import TRIES, Channel
 from gateway.drivers.command import MISFITS, Command, Done, Result, Retry
 from gateway.drivers.multiiso.answer import Answer
 from gateway.drivers.multiiso.commands.base import FACTORY_RESET_MS, MultiIsoCommand, Shape
 from gateway.drivers.multiiso.commands.control import Resend
-from gateway.drivers.multiiso.commands.identity import VERSION_TEXT, Version
-from gateway.drivers.multiiso.commands.registers import ReadEeprom, Register, SetRegister
+from gateway.drivers.multiiso.commands.identity import VERSION_TEXT, Firmware, Version
+from gateway.drivers.multiiso.commands.registers import ReadEeprom, Register, SetRegister, Setting
 from gateway.drivers.multiiso.commands.search import StopContinuousRead
 from gateway.drivers.multiiso.framing import Request, ascii_lines, binary_lines
-from gateway.drivers.multiiso.memory_map import Place
 from gateway.drivers.multiiso.serial_format import SerialFormat
 from gateway.model.errors import CardError, GatewayError, NoReply, Timeout, Unsupported
 from gateway.model.hexbytes import to_hex
@@ -66,6 +65,8 @@ class MultiIsoChannel(Channel[Answer]):
         self.flagged = False  # frame version 2
         self._lines = ascii_lines if self.ascii else binary_lines
         self._echoes_marks = True
+        self._version: Firmware | None = None
+        self._registers: dict[int, Setting] = {}
 
     def frame(self, request: Request) -> bytes:
         return request.as_ascii() if self.ascii else request.as_binary(self.address)
@@ -183,24 +184,43 @@ class MultiIsoChannel(Channel[Answer]):
         if self.ascii:
             await self.stop_continuous_read()
         version = await self.probe(Version())
-        self.flagged = version.frame_version == 2
-        try:
-            await self.probe(self._next_mark())
-            self._echoes_marks = True
-        except (Unsupported, CardError):
-            self._echoes_marks = False
-        except NoReply:
-            pass  # a lost reply says nothing about the firmware
-        if self.in_doubt:
-            version = await self.run(Version())
+        if version != self._version:
             self.flagged = version.frame_version == 2
+            try:
+                await self.probe(self._next_mark())
+                self._echoes_marks = True
+            except (Unsupported, CardError):
+                self._echoes_marks = False
+            except NoReply:
+                pass  # a lost reply says nothing about the firmware
+            if self.in_doubt:
+                version = await self._agreed(Version(), version)
+            self._version = version
+        self.flagged = version.frame_version == 2
         return version.firmware
 
     async def read_registers(self, addresses: Iterable[int]) -> dict[int, int]:
-        return {at: (await self.run(ReadEeprom(address=at))).value for at in sorted(set(addresses))}
-
-    async def read_setting(self, place: Place) -> int:
-        return place.get(await self.read_registers((place.address,)))
+        values = {}
+        for at in sorted(set(addresses)):
+            self._registers[at] = await self._agreed(ReadEeprom(address=at), self._registers.get(at))
+            values[at] = self._registers[at].value
+        return values
 
     async def read_serial(self) -> str:
         return to_hex(bytes((await self.read_registers(range(5))).values()))
+
+    async def _agreed(self, command: Command[Answer, R], earlier: R | None) -> R:
+        """`run` for what seldom changes. It needs no markers, and an earlier reading is one of the two."""
+        lost = 0
+        for _ in range(2 * TRIES):
+            try:
+                result = await self.glance(command)
+            except (Timeout, Unsupported, CardError) as error:  # every firmware has it, so no true refusal
+                lost += 1
+                if lost == TRIES:
+                    raise NoReply(str(error)) from None
+                continue
+            if not self.in_doubt or result == earlier:
+                return result
+            earlier = result
+        raise NoReply(f"{self.bus.settings.id}: address {self.address} gives no two replies that agree")

@@ -54,7 +54,7 @@ async def _call_roll(channel: MultiIsoChannel) -> tuple[set[int], set[int]]:
 
 
 async def _identify(channel: MultiIsoChannel, answered: bool, discovery: Discovery) -> None:
-    """Two readers with one ID say the same and pass for one, until they are asked for their serial numbers."""
+    """Two readers with one ID say the same and pass for one, until they are asked for their serials."""
     counters = channel.bus.counters[channel.address]
     damaged_before = counters.bad_frames
     for _ in range(TRIES):

@@ -30,13 +30,16 @@ class MultiIsoDriver(Driver):
         self._polling = Polling(self._channel, self._preparation, fast)
         self._execution = Execution(self._channel, self._preparation, self._set_up_again)
         self._named = NamedSettings(self._channel, self._preparation)
+        self._serial: str | None = None
         self._has_output = settings.output and not settings.inputs  # there is only the one pin
 
     async def connect(self) -> Identity:
         firmware = await self._channel.greet()
         serial = await self._channel.read_serial()
+        if serial != self._serial:
+            self._preparation.studied = False
+        self._serial = serial
         await self._preparation.forget_chosen()
-        self.unsettle()
         await self._polling.prepare()
         capabilities = set(Capability) - {Capability.BEEP}
         capabilities.remove(Capability.INPUTS if self._has_output else Capability.OUTPUT)
@@ -83,8 +86,4 @@ class MultiIsoDriver(Driver):
         return await self._named.read()
 
     async def write_settings(self, changes: Mapping[str, Any], persist: bool) -> list[str]:
-        try:
-            return await self._named.write(changes, persist)
-        finally:
-            if persist:
-                self.unsettle()
+        return await self._named.write(changes, persist)

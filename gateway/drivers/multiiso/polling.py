@@ -21,7 +21,7 @@ from gateway.model.tags import Tag
 
 # A restart into settings that look and take the same as ours shows nowhere, so they are renewed anyway.
 _RENEW_S = 60.0
-# An ordinary poll waits for this many new tags. More miss its deadline, and the census that follows waits for all.
+# An ordinary poll waits for this many new tags. More miss its deadline, and a census waits for all.
 _USUAL_TAGS = 4
 _LINE_BYTES = 20
 

@@ -75,14 +75,14 @@ class Preparation:
     async def forget_chosen(self) -> None:
         """Put back what users have set in RAM, which a reader that was only cut off still has."""
         for name in tuple(self.chosen):
-            await self._set(name, await self._channel.read_setting(PLACES[name]))
+            place = PLACES[name]
+            await self._set(name, place.get(await self._channel.read_registers((place.address,))))
             del self.chosen[name]
 
     async def apply(self) -> None:
         if not self.studied:
             await self.study()
         await self._choose_serial_format()
-        await self._set(Flag.PAGE_READ, False)
         await self._set(Flag.MANUAL_LED, True)  # or every poll would flash it, and green would mean nothing
         await self._set(Flag.EXTENDED_PROTOCOL, True)
         if not self._technologies or Technology.ISO14443B in self._technologies:
@@ -90,8 +90,8 @@ class Preparation:
         await self._choose_technologies()
         self.lists_new_only = await self._set(Flag.DISABLE_MULTITAG_RESET, self._fast) and self._fast
         self._wakes = self.newer and await self._set(Flag.WAKE_UP, True)
-        for name in (Flag.CID_EXTENDED_ID, Register.CID):
-            if self.newer and self._stored(name):
+        for name in (Flag.PAGE_READ, Flag.CID_EXTENDED_ID, Register.CID):
+            if self._stored(name):
                 await self._set(name, 0)
         self.reads_many = self.newer
         self.huge_data = self.newer and bool(self._stored("huge_data"))

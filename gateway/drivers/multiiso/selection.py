@@ -27,7 +27,7 @@ class Selection:
         return (await self._channel.send(ListTags())).tags
 
     async def by_uid(self, command: SelectUid | HighSpeedSelectUid, *, halted: bool) -> Any:
-        """`halted`: it may be an ISO 14443 tag that was only listed, and wakes without the 47 ms of a reset."""
+        """`halted`: it may be an ISO 14443 tag that was only listed, and wakes without a slow reset."""
         if halted and self._preparation.wakes_halted:
             with suppress(NoTag):
                 return await self._send(command)

@@ -9,7 +9,7 @@ from gateway.drivers.multiiso.commands.registers import Register, WriteEeprom
 from gateway.drivers.multiiso.memory_map import FREE_IN_RAM, KEPT_BY_GATEWAY, PLACES, Place, set_in_ram
 from gateway.drivers.multiiso.preparation import Preparation
 from gateway.drivers.multiiso.vetting import vet_guard_time, vet_registers
-from gateway.model.errors import BusDown, InvalidRequest, NoReply, OutcomeUnknown, Timeout, Unsupported
+from gateway.model.errors import InvalidRequest, Unsupported
 
 
 class NamedSettings:
@@ -78,16 +78,8 @@ class NamedSettings:
                 raise Unsupported(f"the reader takes `{name}` from its EEPROM only, so it needs `persist`")
 
     async def _carry_out(self, registers: Mapping[int, int], in_ram: Mapping[str, int]) -> None:
-        begun = False
-        try:
-            for address, value in registers.items():
-                await self._channel.run(WriteEeprom(address=address, value=value))
-                begun = True
-            for name, bits in in_ram.items():
-                await self._channel.run(set_in_ram(name, bits))
-                self._preparation.choose(name, bits)
-                begun = True
-        except (Timeout, BusDown) as error:
-            if begun or isinstance(error, NoReply):
-                raise OutcomeUnknown(f"{error}; some settings may be changed, so send them again") from None
-            raise
+        for address, value in registers.items():
+            await self._channel.run(WriteEeprom(address=address, value=value))
+        for name, bits in in_ram.items():
+            await self._channel.run(set_in_ram(name, bits))
+            self._preparation.choose(name, bits)

@@ -104,7 +104,7 @@ COMMANDS: tuple[type[AnyCommand], ...] = (
 UNBUILT = {
     "f (other subcommands)": "The 1.0 manual shows eleven by example, and no manual lists the rest. "
     "The `apdu` route reaches every DESFire command, on every firmware.",
-    "e (version 2, code 9h)": "The manual names the T=1 waiting time multiplier, but not its parameters or reply.",
+    "e (version 2, code 9h)": "The manual names the waiting time multiplier, but no parameter or reply.",
     "of 16h, og 10h": "The manual marks both as internal, not to be changed.",
     "dw": "The overview's name for `dc`, which is built as `await_departure`.",
 }

@@ -53,7 +53,7 @@ class RereadRegisters(MultiIsoCommand[LineSettings]):
 
 
 class UseCts(MultiIsoCommand[Done]):
-    """Make the reader answer only while CTS is low. The gateway only switches this off. Not in firmware 1.0."""
+    """Make the reader answer only while CTS is low. Only `false` is let through. Not in firmware 1.0."""
 
     on: bool
 

@@ -51,7 +51,7 @@ class _Acknowledged(MultiIsoCommand[Done]):
 
 
 class DesfireLogin(MultiIsoCommand[Done]):
-    """Log in to the selected application, with a key or a DES key of the reader's table. Firmware 1.0 only."""
+    """Log in to the selected application, with a key or a stored DES key. Firmware 1.0 only."""
 
     key_number: int = Field(default=0, ge=0, le=13)
     key: Annotated[bytes, HexOf(16, 16)] | None = None

@@ -155,7 +155,7 @@ class HighSpeedSelectCollision(_Activation):
 
 
 class HighSpeedSelectWait(_Activation):
-    """`high_speed_select_collision` that waits for a tag, and holds the bus meanwhile. Not in firmware 1.0."""
+    """`high_speed_select_collision` that holds the bus until a tag comes. Not in firmware 1.0."""
 
     off_ms: Byte = 10
     recovery_ms: Byte = 37

@@ -237,7 +237,7 @@ class Slot(Result):
 class _EntryCommand(MultiIsoCommand[Slot]):
     key_type: _KeyKind
     information: Annotated[bytes, HexOf(8, 10)] = Field(
-        description="Names the key: 8 bytes for my-d, else 10. Bit 0 of a DES key's first byte means 8 bytes.",
+        description="Names the key: 8 bytes for my-d, else 10. An odd first byte makes a DES key single.",
         examples=["00" * 10],
     )
     half: Literal["A", "B"] | None = Field(default=None, description="Which half of a my-d key; else both.")
