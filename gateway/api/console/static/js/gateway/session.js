@@ -1,0 +1,103 @@
+// All that the page knows of the gateway under one token, kept up to date for as long as it is in view.
+
+import { redraw } from "../ui/redraw.js";
+import { Api } from "./api.js";
+import { ErrorRates } from "./error-rates.js";
+import { History } from "./history.js";
+import { Stream } from "./stream.js";
+
+const REFRESH_MS = 2000;
+const PATIENCE = { patienceMs: 8000 };
+// An event brings the next refresh forward, but the larger the site, the more each one costs the gateway.
+const LEAST_PAUSE_MS = 150;
+const PAUSE_PER_READER_MS = 3;
+
+export class Session {
+  /** The answer of /v1/gateway. Null until there is one, like `demo`. */
+  about = null;
+  buses = [];
+  readers = new Map();
+  demo = null;
+  /** Why the last refresh failed, and when one last worked. */
+  problem = null;
+  refreshed = null;
+  history = new History();
+  errorRates = new ErrorRates();
+  #refused;
+  #ended = false;
+  #hurried = false;
+  #wake = () => {};
+
+  /** `refused` is called, and the session ends, when the gateway does not take the token. */
+  constructor(token, refused) {
+    this.api = new Api(token);
+    this.#refused = refused;
+    this.stream = new Stream(this.api, {
+      received: (message) => {
+        this.history.add(message);
+        if (!message.replayed) this.hurry();
+        redraw();
+      },
+      changed: redraw,
+    });
+    this.#run();
+  }
+
+  may(scope) {
+    return this.about.scopes.includes(scope);
+  }
+
+  /** Something has changed: refresh soon. */
+  hurry() {
+    this.#hurried = true;
+    this.#wake();
+  }
+
+  end() {
+    this.#ended = true;
+    this.stream.close();
+  }
+
+  async #run() {
+    while (!this.#ended) {
+      this.#hurried = false;
+      if (!document.hidden || !this.about) await this.#refresh();
+      const pause = Math.min(REFRESH_MS, LEAST_PAUSE_MS + PAUSE_PER_READER_MS * this.readers.size);
+      await new Promise((resolve) => setTimeout(resolve, pause));
+      if (this.#hurried) continue;
+      await new Promise((resolve) => {
+        this.#wake = resolve;
+        setTimeout(resolve, REFRESH_MS - pause);
+      });
+    }
+  }
+
+  async #refresh() {
+    try {
+      const about = await this.api.get("v1/gateway", PATIENCE);
+      if (this.#ended) return;
+      if (about.scopes.includes("events")) this.stream.keepUp(about);
+      else this.stream.close();
+      const ask = (scope, path) => (about.scopes.includes(scope) ? this.api.get(path, PATIENCE) : null);
+      const [buses, readers, demo] = await Promise.all([
+        ask("read", "v1/buses"),
+        ask("read", "v1/readers"),
+        about.demo ? ask("admin", "demo") : null,
+      ]);
+      this.buses = buses?.buses ?? [];
+      this.readers = new Map(readers?.readers.map((reader) => [reader.id, reader]));
+      this.errorRates.update(this.readers.values());
+      Object.assign(this, { about, demo, problem: null, refreshed: Date.now() });
+    } catch (problem) {
+      if (this.#ended) return;
+      this.problem = problem;
+      this.stream.close();
+      // 429 is the answer to one wrong token too many.
+      if ([401, 429].includes(problem.status)) {
+        this.end();
+        this.#refused(problem);
+      }
+    }
+    redraw();
+  }
+}

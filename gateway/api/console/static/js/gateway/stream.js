@@ -1,0 +1,61 @@
+// The event stream, which goes on from the last event whenever it is opened again.
+
+// How far back a page that has just been opened looks.
+const RECENT_EVENTS = 400;
+
+export class Stream {
+  /** `new` until the first attempt has ended, then `open` or `lost`. */
+  state = "new";
+  #api;
+  #listener;
+  #socket = null;
+  #position = null;
+  #owed = null;
+  #begun = false;
+
+  /** `listener` has `received(message)` and `changed()`. */
+  constructor(api, listener) {
+    this.#api = api;
+    this.#listener = listener;
+  }
+
+  /** Call it with each answer of /v1/gateway. */
+  keepUp({ journal, head }) {
+    this.#position ??= { journal, after: Math.max(0, head - RECENT_EVENTS) };
+    // After a sleep or a change of network a socket can look open and be dead. Only the events that
+    // it fails to bring show that.
+    if (this.#owed !== null && this.state === "open") this.close();
+    this.#owed = this.#socket && head > this.#position.after ? head : null;
+    if (!this.#socket) this.#open();
+  }
+
+  close() {
+    if (!this.#socket) return;
+    this.#socket.onopen = this.#socket.onmessage = this.#socket.onclose = null;
+    this.#socket.close();
+    this.#socket = null;
+    this.state = "lost";
+  }
+
+  #open() {
+    const socket = (this.#socket = this.#api.openStream(this.#position));
+    socket.onopen = () => {
+      this.state = "open";
+      this.#listener.changed();
+    };
+    socket.onclose = () => {
+      this.close();
+      this.#listener.changed();
+    };
+    socket.onmessage = ({ data }) => this.#receive(JSON.parse(data));
+  }
+
+  #receive(message) {
+    const gap = message.type === "stream.gap";
+    this.#position = { journal: message.journal, after: gap ? message.resume_after : message.seq };
+    this.#owed = null;
+    // That the journal begins later than we first asked is no loss.
+    if (this.#begun || !(gap && message.reason === "too_old")) this.#listener.received(message);
+    this.#begun = true;
+  }
+}

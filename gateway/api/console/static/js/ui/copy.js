@@ -1,0 +1,45 @@
+// A UID with its copy button.
+
+import { button } from "./controls.js";
+import { h } from "./dom.js";
+import { icon } from "./icons.js";
+import { redraw } from "./redraw.js";
+
+const SHOWN_MS = 2000;
+
+let latest = null;
+
+/** `place` tells apart the buttons of one UID. */
+export function copyableUid(uid, place) {
+  const outcome = latest?.place === place ? latest : null;
+  const [picture, tone, words] = !outcome ? ["copy"] : outcome.copied
+    ? ["check", "good", "Copied"]
+    : ["cross", "bad", "Not copied"];
+  return h("span", { class: "uid" },
+    h("code", {}, uid),
+    button(icon(picture), () => copy(uid, place), { kind: `small quiet ${tone ?? ""}`, label: `Copy ${uid}` }),
+    h("span", { class: ["said", tone], "aria-live": "polite" }, words));
+}
+
+async function copy(text, place) {
+  const copied = await (navigator.clipboard?.writeText(text) ?? Promise.reject())
+    .then(() => true, () => copyByCommand(text));
+  const outcome = (latest = { place, copied });
+  redraw();
+  setTimeout(() => {
+    if (latest === outcome) latest = null;
+    redraw();
+  }, SHOWN_MS);
+}
+
+/** A page that came over plain HTTP from another machine has no `navigator.clipboard`. */
+function copyByCommand(text) {
+  const supply = (event) => {
+    event.clipboardData.setData("text/plain", text);
+    event.preventDefault();
+  };
+  document.addEventListener("copy", supply);
+  const copied = document.execCommand("copy");
+  document.removeEventListener("copy", supply);
+  return copied;
+}
