@@ -83,7 +83,7 @@ class Polling:
         self._census_due = True  # until this poll has ended well
         await preparation.settle()
         if census:
-            await self._channel.glance(self._reset)
+            await self._channel.run(self._reset)
         listed = await self._search(known if census else 0)
         if not (census or listed.tags or listed.more):
             self._census_due = False
