@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from gateway.drivers.card_port import Bank, CardPort, Geometry
+from gateway.drivers.command import Risk
 from gateway.drivers.multiiso.channel import MultiIsoChannel
 from gateway.drivers.multiiso.commands.blocks import MOST_BYTES, ReadBlock, ReadBlocks, WriteBlock
 from gateway.drivers.multiiso.commands.classic import (
@@ -112,7 +113,23 @@ class MultiIsoCard(CardPort):
         if self._has_pages(len(data)):
             # The reader reads four pages back, and compares them all.
             data += (await self._read(ReadBlock(block=block), CLASSIC_BLOCK_SIZE))[_PAGE_SIZE:]
-        await self._channel.send(WriteBlock(block=block, data=data))
+        command = WriteBlock(block=block, data=data)
+        try:
+            await self._channel.send(command)
+        except CardError as error:
+            if error.details.get("reader_error") != "F" or not await self._only_reads_otherwise(command):
+                raise
+
+    async def _only_reads_otherwise(self, command: WriteBlock) -> bool:
+        """Keys, locks and OTP bits do not read back as written, which the reader calls a failure.
+
+        A MIFARE card that has truly refused answers nothing more.
+        """
+        if command.risk() is Risk.IRREVERSIBLE and self.tag.technology is not Technology.ISO15693:
+            with suppress(NoTag, CardError, Timeout):
+                await self._channel.run(ReadBlock(block=command.block))
+                return True
+        return False
 
     async def increment(self, block: int, amount: int) -> None:
         await self._channel.send(Increment(block=block, amount=amount))

@@ -55,7 +55,7 @@ class SerialFormat:
         elif self.letter:
             technology, body = _TECHNOLOGY_OF_LETTER.get(chr(line[0])), line[1:]
         else:
-            technology, body = _guess_technology(line), line
+            technology, body = self._guess_when_extended(line) or _guess_technology(line), line
         sak = None
         if self.extended and technology is Technology.ISO14443A and not _is_bare_jewel(line):
             body, sak = self._unwrap_type_a(body)
@@ -66,6 +66,15 @@ class SerialFormat:
         if technology is Technology.ISO15693 and not body.startswith(_ISO15693_STARTS):
             raise Malformed("not an ISO 15693 UID")
         return Tag.of(body, technology, sak)
+
+    def _guess_when_extended(self, line: bytes) -> Technology | None:
+        """Only a raw command leaves a reader with extended IDs and no letters."""
+        if not self.extended or line.startswith(_ISO15693_STARTS):
+            return None
+        level = _CASCADE_LEVEL.get(len(line) - 1 - self.atqa - self.sak)
+        if level is not None and level == (line[0] >> 6 if self.atqa else line[0]):
+            return Technology.ISO14443A
+        return Technology.ISO14443B if len(line) == 4 + _TYPE_B_EXTENSION else None
 
     def _unwrap_type_a(self, body: bytes) -> tuple[bytes, int | None]:
         uid = body[2 if self.atqa else 1 : -1 if self.sak else None]

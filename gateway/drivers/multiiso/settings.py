@@ -39,7 +39,7 @@ class NamedSettings:
             name for name, bits in wanted.items() if bits != chosen.get(name, PLACES[name].get(eeprom))
         ]
         registers: dict[int, int] = {}
-        for name in unlike_eeprom if persist else ():
+        for name in unlike_eeprom:
             place = PLACES[name]
             registers[place.address] = place.put(
                 registers.get(place.address, eeprom[place.address]), wanted[name]
@@ -49,7 +49,7 @@ class NamedSettings:
         in_ram = {
             name: bits for name, bits in wanted.items() if name in FREE_IN_RAM and chosen.get(name) != bits
         }
-        await self._carry_out(registers, in_ram)
+        await self._carry_out(registers if persist else {}, in_ram)
         return [name for name in wanted if name in unlike_ram or (persist and name in unlike_eeprom)]
 
     def _parse(self, name: str, value: object) -> int:

@@ -123,6 +123,19 @@ async def test_an_ultralight_page_is_written_without_harm_to_the_next_three(fram
         assert await port.read(4, 10, 4) == PATTERN[:4] + b"page" + PATTERN[8:40]
 
 
+@both_firmwares
+@virtual_time
+async def test_a_page_that_reads_back_otherwise_is_no_refusal_but_a_locked_one_is(firmware):
+    async with bench(firmware=firmware) as b:
+        card = Ntag213("04112233445566")
+        port = await b.port(card)
+        await port.select()
+        await port.write(43, b"pass")
+        assert card.memory[43] == b"pass"
+        with pytest.raises(CardError):
+            await port.write(1, b"none")
+
+
 @virtual_time
 async def test_a_read_past_the_last_page_does_not_roll_over():
     async with bench() as b:
@@ -250,8 +263,7 @@ async def test_keys_trailers_and_apdus_stay_out_of_the_trace(framing):
         await port.select()
         await port.login(4, ClassicKey("A", key))
         assert key in await port.read(4, 4, 16)
-        with pytest.raises(CardError):  # key A reads back as zeros
-            await port.write(7, card.memory[7])
+        await port.write(7, card.memory[7])
         b.reader.remove(card)
         port = await b.port(IsoDepA("04A1B2C3D4E580", responses={key.hex(): key}))
         await port.activate()
