@@ -59,6 +59,10 @@ async def first_credential(
     name, reason = min(
         failures, key=lambda each: (isinstance(each[1], Unsupported), isinstance(each[1], Lacking))
     )
+    return unread(name, reason)
+
+
+def unread(name: str, reason: GatewayError) -> Credential:
     return Credential(name=name, verified=False, error=reason.code, detail=str(reason))
 
 

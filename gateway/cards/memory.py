@@ -10,7 +10,7 @@ from gateway.cards.layouts import ULTRALIGHT, Layout, layout_of
 from gateway.cards.patience import USUAL, Patience, persist
 from gateway.cards.requests import BLOCK_LIMIT
 from gateway.drivers.card_port import Bank, CardPort, Geometry
-from gateway.model.errors import CardError, GatewayError
+from gateway.model.errors import CardError, GatewayError, NoTag
 from gateway.model.keys import ClassicKey
 
 # Few enough blocks that a lossy link gets them through in one try.
@@ -75,6 +75,9 @@ class Memory:
         try:
             await self.read(block, 1)
         except CardError:
+            return False
+        except NoTag:
+            await self.read(0, 1)  # some readers hear a refusal as silence
             return False
         return True
 

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from gateway.cards.credentials import first_credential, true_tag
+from gateway.cards.credentials import first_credential, true_tag, unread
 from gateway.cards.numbers import number_of
+from gateway.model.errors import Unsupported
 from gateway.model.tags import Tag
 from gateway.site.reader import Reader
 
@@ -15,7 +16,10 @@ async def describe(reader: Reader, tag: Tag) -> dict[str, Any]:
     credential = None
     if settings.credential:
         candidates = [context.credentials[name] for name in settings.credential]
-        credential = await first_credential(reader.driver.card(tag), candidates, context.keys)
+        try:
+            credential = await first_credential(reader.driver.card(tag), candidates, context.keys)
+        except Unsupported as error:  # a reader that reports UIDs and no more has no card port
+            credential = unread(candidates[0].name, error)
         details["credential"] = credential.model_dump(mode="json")
     if settings.number:
         data = credential.data if credential else None

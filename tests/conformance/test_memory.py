@@ -178,9 +178,7 @@ async def test_one_time_bits_add_up_and_a_password_is_never_called_verified(setu
     card = Ntag213(SEVEN)
     async with open_door(setup, card) as door:
         assert (await door.write(card, 3, "00000001", confirm=True)).verified
-        answer = await outcome(door.write(card, 43, "11223344", confirm=True))
-    # A reader that reads back by itself fails on a password, and says so as it would of a refusal.
-    assert isinstance(answer, OutcomeUnknown) if "multiiso" in setup.name else not answer.verified
+        assert not (await door.write(card, 43, "11223344", confirm=True)).verified
     assert (card.memory[3].hex(), card.memory[43].hex()) == ("e1101201", "11223344")
 
 

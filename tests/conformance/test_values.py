@@ -69,27 +69,44 @@ async def test_a_run_of_debits_adds_up(setup, link):
         assert (len(door.rig.taps()), door.rig.of("tag.departed")) == (1, [])
 
 
+async def debit_with_fault_at(setup, door, card, frame, fault):
+    """Returns whether the debit had that many frames."""
+    before, writes, events = card.value(5), card.writes, len(door.rig.of("tag.written"))
+    amount = random.Random(frame).randint(1, 50_000)
+    result = await with_fault_at(door, frame, FAULTS[fault], door.value(card, 5, "decrement", amount))
+    if result is None:
+        return False
+    if fault == "late":
+        await asyncio.sleep(0.3)  # until the frame has landed
+    assert_true_answer(setup, result, card, before, amount, frame)
+    assert card.writes <= writes + 1
+    assert len(door.rig.of("tag.written")) == events + (card.value(5) != before)
+    return True
+
+
 @on_every_framing
 @pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize("in_doubt", [False, True], ids=["calm", "in-doubt"])
 @virtual_time
-async def test_the_answer_to_a_debit_is_true_whichever_frame_fails(setup, fault, in_doubt):
-    chance, answers = random.Random(fault), set()
+async def test_the_answer_to_a_debit_is_true_whichever_frame_fails(setup, fault):
+    paid = 0
     for frame in count(1):
-        card, amount = purse(), chance.randint(1, 50_000)
-        async with at_door(setup, card, seed=frame) as door:
-            if in_doubt:
-                door.reader.bus.distrust(1)
-            result = await with_fault_at(door, frame, FAULTS[fault], door.value(card, 5, "decrement", amount))
-            if result is None:
+        async with at_door(setup, card := purse(), seed=frame) as door:
+            if not await debit_with_fault_at(setup, door, card, frame, fault):
                 break
-            await asyncio.sleep(0.35)  # until a late frame has landed
-            assert_true_answer(setup, result, card, 100_000, amount, frame)
-            assert card.writes <= 1
-            assert len(door.rig.of("tag.written")) == (card.value(5) != 100_000)
-            answers.add(isinstance(result, int))
-    assert frame > 10
-    assert True in answers
+        paid += card.writes
+    assert paid > frame / 2 > 5
+
+
+@on_every_framing
+@pytest.mark.parametrize("fault", FAULTS)
+@virtual_time
+async def test_the_same_holds_on_a_bus_that_is_in_doubt_already(setup, fault):
+    async with at_door(setup, card := purse()) as door:
+        door.reader.bus.distrust(1)
+        for frame in count(1):
+            if not await debit_with_fault_at(setup, door, card, frame, fault):
+                break
+    assert card.writes > frame / 2 > 5
 
 
 @on_every_framing

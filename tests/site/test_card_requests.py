@@ -15,7 +15,7 @@ from gateway.model.errors import (
     Unsupported,
 )
 from gateway.simulator.cards import Classic1K, ICode, Iso15693, Ntag213, Ntag215, Ntag216, Sr176
-from tests.support.door import FACTORY_KEY, SETUPS, open_door, outcome
+from tests.support.door import FACTORY_KEY, SETUPS, Setup, open_door, outcome
 from tests.support.virtual_time import virtual_time
 
 SETUP, UID, SECRET = SETUPS[0], "04A1B2C3D4E580", "5AC3E1F09B27"
@@ -172,3 +172,11 @@ async def test_a_card_that_is_gone_before_its_credential_is_read_still_gives_its
         door.faults.hooks.append(lambda frame: card.uid in frame.data and door.simulated.remove(card))
         found = (await door.tap(card))["credential"]
     assert (found["verified"], found["data"], found["error"]) == (False, None, "no_tag")
+
+
+@virtual_time
+async def test_a_reader_that_reports_only_uids_says_why_it_has_no_credential():
+    read_only = Setup("read-only", "gis", "", baud=19200, reader={"device": 164})
+    async with open_door(read_only, credential="old", **SITE) as door:
+        found = (await door.tap(Classic1K("A1B2C3D4")))["credential"]
+    assert (found["name"], found["verified"], found["error"]) == ("old", False, "unsupported")

@@ -20,6 +20,7 @@ class Setup:
     protocol: str
     handles: str
     baud: int = 115200
+    longest_apdu: int = 598
     reader: dict = field(default_factory=dict)
     bus: dict = field(default_factory=dict)
 
@@ -35,7 +36,7 @@ SETUPS = (
     Setup(
         "feig-advanced", "feig", _FEIG, baud=38400, reader={"frame": "advanced"}, bus={"frame": "advanced"}
     ),
-    Setup("gis", "gis", "classic ultralight apdu iso15693", baud=19200),
+    Setup("gis", "gis", "classic ultralight apdu iso15693", baud=19200, longest_apdu=254),
 )
 
 LINKS = {
