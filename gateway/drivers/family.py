@@ -1,15 +1,21 @@
 """A reader family: its protocols, its commands, and what it does with a whole bus."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
 
 from gateway.bus.bus import Bus
-from gateway.bus.exchange import Framing
+from gateway.bus.exchange import Exchange, Framing
 from gateway.config.settings import BusSettings, ReaderSettings
-from gateway.drivers.command import AnyCommand
+from gateway.drivers.channel import TRIES, Channel
+from gateway.drivers.command import AnyCommand, Command, Result
 from gateway.drivers.driver import Driver
-from gateway.model.lines import ProtocolFacts
+from gateway.model.errors import BusDown, GatewayError, NoReply
+from gateway.model.lines import Parity, ProtocolFacts
+
+A = TypeVar("A")
+R = TypeVar("R", bound=Result)
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +37,85 @@ class Discovery:
     conflicts: list[Conflict] = field(default_factory=list)
 
 
+@dataclass(slots=True)
+class Roll:
+    """The addresses that answered, and those whose answer may have been damaged."""
+
+    answered: set[int] = field(default_factory=set)
+    suspected: set[int] = field(default_factory=set)
+    conflicts: list[Conflict] = field(default_factory=list)
+
+
+class Utterance(NamedTuple):
+    """Where a sound reply lies in the bytes heard, and its sender if it names one."""
+
+    start: int
+    end: int
+    address: int | None = None
+
+
+class Installing(ABC):
+    """What `scan` and `commission` need of a family. All but `program` only reads.
+
+    `broadcasts`: its hails reach every address. `readdresses`: it has a command that sets the address.
+    `variants` are the values of `choices` that change what is on the wire.
+    """
+
+    parities: Sequence[Parity] = tuple(Parity)
+    variants: Sequence[Mapping[str, str]] = ({},)
+    broadcasts = True
+    readdresses = True
+
+    @abstractmethod
+    def hails(self, bus: Bus) -> Iterable[Exchange[Any]]:
+        """Requests that show whether a reader is there. They go out before anything is known of the line,
+        so no byte of them may be a command that changes something to a reader of any family."""
+
+    @abstractmethod
+    def utterances(self, settings: BusSettings, heard: bytes) -> Iterable[Utterance]:
+        """The replies to hails and calls."""
+
+    @abstractmethod
+    async def call_roll(self, bus: Bus) -> Roll | None:
+        """Who is there, or None if the only way to tell is to `call` every address."""
+
+    def call(self, bus: Bus, address: int) -> Exchange[Any] | None:
+        """A short request whose reply names its sender, if the protocol has one."""
+        return None
+
+    @abstractmethod
+    async def identify(self, bus: Bus, address: int) -> Found: ...
+
+    async def stored_baud(self, bus: Bus, address: int) -> int | None:
+        """The baud rate in the reader's EEPROM, if it tells. Behind a device server nothing else does."""
+        return None
+
+    @abstractmethod
+    async def program(self, bus: Bus, address: int, new_address: int, baud: int) -> None:
+        """Ready the only reader on the bus for a party line, and have it take up the new settings.
+
+        It writes only what differs. Wherever it is cut off, the reader is left where a scan finds it.
+        """
+
+
+async def ask(channel: Channel[A], command: Command[A, R]) -> R:
+    """Read until two replies agree. Unlike `Channel.run` it sends no marker, which may change a setting."""
+    earlier: R | None = None
+    failures = 0
+    for _ in range(2 * TRIES):
+        try:
+            result = await channel.probe(command)
+        except GatewayError as error:
+            failures += 1
+            if failures == TRIES or isinstance(error, BusDown):
+                raise
+            continue
+        if result == earlier:
+            return result
+        earlier = result
+    raise NoReply(f"address {channel.address} gives no two replies that agree")
+
+
 class Family(ABC):
     """`unbuilt` maps each command of the manuals that has no declaration to the reason."""
 
@@ -38,6 +123,7 @@ class Family(ABC):
     protocols: Sequence[ProtocolFacts]
     commands: Sequence[type[AnyCommand]]
     unbuilt: Mapping[str, str]
+    installing: Installing
 
     @abstractmethod
     def framing(self, settings: BusSettings) -> Framing: ...
@@ -55,4 +141,4 @@ class Family(ABC):
 
     @abstractmethod
     def idle_poll_s(self, bus: BusSettings, reader: ReaderSettings) -> float:
-        """Wire, reader and guard time of one poll of this reader with no tag near, by the manual's timings."""
+        """Wire, reader and guard time of one poll with no tag near, by the manual's timings."""

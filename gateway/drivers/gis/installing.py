@@ -1,0 +1,49 @@
+"""Finding GiS readers, and setting the speed of one. The manual has no command that sets an address."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, cast
+
+from gateway.bus.bus import Bus
+from gateway.bus.exchange import Exchange
+from gateway.config.settings import BusSettings
+from gateway.drivers.family import Found, Installing, Utterance, ask
+from gateway.drivers.gis.channel import GisChannel
+from gateway.drivers.gis.commands.general import Baud, GetVersion, ReadSerial, SetBaudRate
+from gateway.drivers.gis.framing import replies
+from gateway.model.errors import Timeout, Unsupported
+
+# From 21h on, the address is a printable character, and so may be a command to an ASCII reader.
+_HAILED = range(1, 0x21)
+
+
+class GisInstalling(Installing):
+    broadcasts = False
+    readdresses = False
+
+    def hails(self, bus: Bus) -> Iterable[Exchange[Any]]:
+        return (self.call(bus, address) for address in _HAILED)
+
+    def utterances(self, settings: BusSettings, heard: bytes) -> Iterable[Utterance]:
+        return [Utterance(reply.start, reply.end, reply.address) for reply in replies(heard, True)]
+
+    async def call_roll(self, bus: Bus) -> None:
+        return None
+
+    def call(self, bus: Bus, address: int) -> Exchange[Any]:
+        return GisChannel(bus, address).exchange_for(GetVersion())
+
+    async def identify(self, bus: Bus, address: int) -> Found:
+        channel = GisChannel(bus, address)
+        firmware = (await ask(channel, GetVersion())).text
+        try:
+            return Found(address, firmware, (await ask(channel, ReadSerial())).serial)
+        except Unsupported:
+            return Found(address, firmware, None)
+
+    async def program(self, bus: Bus, address: int, new_address: int, baud: int) -> None:
+        if baud != bus.settings.baud:
+            with suppress(Timeout):  # it changes speed right after its reply, heard or not
+                await GisChannel(bus, address).probe(
+                    SetBaudRate(baud=cast(Baud, baud), parity=bus.settings.parity)
+                )

@@ -1,0 +1,148 @@
+"""Puts a survey into words, and into config."""
+
+import json
+from dataclasses import asdict
+from typing import Any, Literal
+
+from gateway.bus.link import is_network
+from gateway.drivers.registry import PROTOCOLS
+from gateway.installing.lines import describe, unusual_choices
+from gateway.installing.ports import port_for_config
+from gateway.installing.scan import Finding, Survey
+from gateway.model.lines import Parity
+
+Heard = Literal["readers", "garbage", "echo", "silence"]
+
+_SAMPLE_BYTES = 24
+_CHECKS = {
+    "silence": (
+        "that the reader has power, and shares a ground with the adapter",
+        "RS485: swap A and B, since makers disagree on which is which",
+        "RS232: that TX goes to RX, and that both ends use the same levels (RS232 or TTL)",
+        "that this is the right port: `rfid-gateway scan` lists them",
+    ),
+    "echo": (
+        "the adapter works, so look at the far end: that the reader has power and shares a ground with it",
+        "RS485: swap A and B, since makers disagree on which is which",
+        "RS232: that TX is not wired to RX at this end",
+    ),
+    "garbage": (
+        "RS485: swap A and B, and see to termination at both ends and to bias at one",
+        "that nothing else talks on the line, such as a second master or another kind of device",
+        "several new readers answer at once: connect one alone, and try again",
+    ),
+}
+
+
+def heard(survey: Survey) -> Heard:
+    if survey.findings:
+        return "readers"
+    return "garbage" if survey.garbage else "echo" if survey.echo else "silence"
+
+
+def main_finding(survey: Survey) -> Finding | None:
+    """A bus has one protocol and one speed, so the config is for the line with the most readers."""
+    return max(survey.findings, key=lambda finding: len(finding.discovery.readers), default=None)
+
+
+def roster(survey: Survey) -> list[str]:
+    lines = []
+    for finding in survey.findings:
+        readers, conflicts = finding.discovery.readers, finding.discovery.conflicts
+        lines.append(f"{describe(finding.line)}: {len(readers)} reader{'s' * (len(readers) != 1)}")
+        lines += [
+            f"  address {each.address}: {each.firmware}, serial {each.serial or 'none'}" for each in readers
+        ]
+        lines += [f"  address {each.address}: {each.reason}." for each in conflicts]
+    return lines
+
+
+def advice(survey: Survey) -> list[str]:
+    """What the installer should know or do next."""
+    if not survey.findings:
+        return _why_nothing(survey)
+    if len(survey.findings) > 1:
+        return [
+            "These readers differ in protocol or speed, and a bus has one of each. Connect the odd ones "
+            f"alone, one at a time, and run: rfid-gateway commission {survey.port} --address N --baud B"
+        ]
+    (finding,) = survey.findings
+    if not PROTOCOLS[finding.line.protocol].party_line and not finding.discovery.conflicts:
+        return [
+            "It works as it is, alone on its port. To ready it for a line with others, run: "
+            f"rfid-gateway commission {survey.port} --address N"
+        ]
+    return []
+
+
+def _why_nothing(survey: Survey) -> list[str]:
+    kind = heard(survey)
+    if survey.garbage:
+        line, garbage = survey.garbage
+        sample = garbage[:_SAMPLE_BYTES]
+        speed = "" if is_network(survey.port) else f" at {line.baud} baud"
+        text = sample.decode("latin-1")
+        shown = (
+            repr(text) if text.isascii() and "".join(text.split()).isprintable() else sample.hex(" ").upper()
+        )
+        what = f"garbage, such as {shown}{speed}"
+    else:
+        what = "only the echo of what was sent" if survey.echo else "silence"
+    checks = list(_CHECKS[kind])
+    if is_network(survey.port):
+        checks.insert(0, "that the device server passes raw TCP, at the reader's baud rate and parity")
+    if parities := [each for each in Parity if _always_refused(survey, each)]:
+        checks.append(
+            f"this port refuses parity {' and '.join(parities)}: a reader set to that needs another"
+        )
+    checks.append("with --thorough, scan asks every address at every speed, which takes a few minutes")
+    return [f"No reader answers on {survey.port}. Heard: {what}. Check:", *(f"  - {each}" for each in checks)]
+
+
+def _always_refused(survey: Survey, parity: Parity) -> bool:
+    """A speed that is refused without parity too says nothing about the parity."""
+    too_fast = {line.baud for line in survey.refused if line.parity is Parity.NONE}
+    return any(line.parity is parity and line.baud not in too_fast for line in survey.refused)
+
+
+def config(finding: Finding) -> str:
+    line = finding.line
+    keys: dict[str, object] = {"id": line.id, "port": port_for_config(line.port), "protocol": line.protocol}
+    keys |= {"baud": line.baud, "parity": line.parity, **unusual_choices(line)}
+    if line.rs485:
+        keys["rs485"] = True
+    rows = ["[[buses]]"]
+    for key, value in keys.items():
+        guessed = is_network(line.port) and (key == "parity" or (key == "baud" and not finding.baud_known))
+        note = "  # assumed: make it what the device server has" * guessed
+        rows.append(f"{key} = {json.dumps(value, ensure_ascii=False)}{note}")
+    for reader in finding.discovery.readers:
+        rows += ["", "[[buses.readers]]", f'id = "{line.id}-{reader.address}"  # name it after its door']
+        rows.append(f"address = {reader.address}")
+        if reader.serial:
+            rows.append(f'#serial = "{reader.serial}"  # with this, no other device is taken for it')
+    return "\n".join(rows)
+
+
+def as_json(survey: Survey) -> dict[str, Any]:
+    main = main_finding(survey)
+    nothing = {"protocol": None, "baud": None, "parity": None, "choices": {}, "readers": [], "conflicts": []}
+    return {
+        "port": survey.port,
+        "heard": heard(survey),
+        **(_finding_as_json(main) if main else nothing),
+        "other_lines": [_finding_as_json(each) for each in survey.findings if each is not main],
+        "advice": [line.strip(" -") for line in advice(survey)],
+        "config": config(main) + "\n" if main and main.discovery.readers else None,
+    }
+
+
+def _finding_as_json(finding: Finding) -> dict[str, Any]:
+    line = finding.line
+    return {
+        "protocol": line.protocol,
+        "baud": line.baud if finding.baud_known else None,
+        "parity": None if is_network(line.port) else line.parity.value,
+        "choices": line.choices,
+        **asdict(finding.discovery),
+    }

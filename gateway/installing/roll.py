@@ -1,0 +1,49 @@
+"""Names every reader on a line that has answered."""
+
+from gateway.bus.bus import Bus
+from gateway.drivers.channel import TRIES
+from gateway.drivers.family import Conflict, Discovery, Roll
+from gateway.drivers.registry import FAMILY_OF, PROTOCOLS
+from gateway.installing.sounding import sound
+from gateway.model.errors import BusDown, GatewayError, Timeout
+
+
+async def name_readers(bus: Bus, known: set[int], *, every_address: bool) -> Discovery:
+    """`known` have answered a hail. With `every_address` each is asked, whatever a broadcast has shown."""
+    installing, addresses = (
+        FAMILY_OF[bus.settings.protocol].installing,
+        PROTOCOLS[bus.settings.protocol].addresses,
+    )
+    quick = await installing.call_roll(bus)
+    roll = quick or Roll()
+    roll.answered |= known
+    if (quick is None or every_address) and installing.call(bus, addresses[0]):
+        sounding = await sound(bus, filter(None, (installing.call(bus, address) for address in addresses)))
+        roll.answered |= sounding.senders
+        roll.suspected |= sounding.suspected
+    discovery = Discovery(conflicts=roll.conflicts)
+    for address in sorted((roll.answered | roll.suspected).intersection(addresses)):
+        await _identify(bus, address, address in roll.answered, discovery)
+    return discovery
+
+
+async def _identify(bus: Bus, address: int, answered: bool, discovery: Discovery) -> None:
+    """Two readers at one address pass for one, until they are asked for their serial numbers."""
+    counters = bus.counters[address]
+    for _ in range(TRIES):
+        try:
+            discovery.readers.append(await FAMILY_OF[bus.settings.protocol].installing.identify(bus, address))
+            return
+        except BusDown:
+            raise
+        except Timeout:
+            if not answered and counters.exchanges == counters.timeouts:
+                return
+            reason = "it answers only now and then. Check its power, the wires and the termination"
+        except GatewayError as refusal:
+            answered, reason = True, f"it answers, but will not say what it is: {refusal}"
+    if counters.bad_frames >= 2 * TRIES:
+        reason = "its replies collide, so two readers seem to have this address. Commission one at a time"
+    elif not answered and counters.exchanges == counters.timeouts + counters.bad_frames:
+        return
+    discovery.conflicts.append(Conflict(address, reason))

@@ -1,0 +1,159 @@
+"""Finds out what is on a port: protocol, line settings and readers. It only reads.
+
+A reader without addresses takes every byte on its line for a command, those of other protocols' frames too.
+So a line gets hails first, which mean nothing bad to anyone, and addressed requests only once it is known
+that no such reader listens at that speed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from gateway.bus.link import is_network
+from gateway.config.settings import BusSettings
+from gateway.drivers.family import Discovery
+from gateway.drivers.registry import FAMILY_OF, PROTOCOLS
+from gateway.installing.lines import LineRefused, Port, describe, has_factory_baud
+from gateway.installing.roll import name_readers
+from gateway.installing.sounding import Sounding, is_quiet, sound
+from gateway.model.errors import Timeout
+
+Progress = Callable[[int, int, str], None]
+"""Steps done, steps in all, and what is being tried."""
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """`baud_known` is false behind a device server whose readers do not tell their speed."""
+
+    line: BusSettings
+    discovery: Discovery
+    baud_known: bool = True
+
+
+@dataclass(slots=True)
+class Survey:
+    """What a scan has learned so far. `garbage` is the longest piece, with the line it was heard on."""
+
+    port: str
+    findings: list[Finding] = field(default_factory=list)
+    refused: list[BusSettings] = field(default_factory=list)
+    echo: bool = False
+    garbage: tuple[BusSettings, bytes] | None = None
+
+
+class Scan:
+    """It keeps to the family that answers first. A `thorough` one tries every address on every line."""
+
+    def __init__(
+        self, port: Port, progress: Progress, *, baud: int | None = None, thorough: bool = False
+    ) -> None:
+        self.survey = Survey(port.name)
+        self._port, self._progress = port, progress
+        self._baud, self._thorough = baud, thorough
+        self._lines = port.lines(baud)
+        self._hailed: list[BusSettings] = []
+        self._steps = 0, 1
+
+    async def run(self) -> Survey:
+        steps = [(line, self._thorough) for line in self._lines]
+        if not self._thorough:
+            # A hail can be lost, and some do not reach every address.
+            steps += [(line, True) for line in self._lines if self._deserves_second_look(line)]
+        for done, (line, every_address) in enumerate(steps):
+            self._steps = done, len(steps)
+            if self._is_open_question(line):
+                await self._try(line, every_address)
+        self._progress(len(steps), len(steps), "done")
+        return self.survey
+
+    def _deserves_second_look(self, line: BusSettings) -> bool:
+        likely = self._baud is not None or has_factory_baud(line)
+        factory_parity = line.parity is PROTOCOLS[line.protocol].factory_parity
+        return likely and (factory_parity or FAMILY_OF[line.protocol].installing.broadcasts)
+
+    def _is_open_question(self, line: BusSettings) -> bool:
+        family, found = FAMILY_OF[line.protocol], [finding.line for finding in self.survey.findings]
+        if any(FAMILY_OF[each.protocol] is family and self._same_speed(each, line) for each in found):
+            return False
+        if self._thorough or not found:
+            return True
+        # A bus that is half commissioned has readers of one family at two speeds.
+        first = found[0]
+        quick = PROTOCOLS[line.protocol].party_line and family.installing.broadcasts
+        alike = (FAMILY_OF[first.protocol], first.parity, first.choices) == (
+            family,
+            line.parity,
+            line.choices,
+        )
+        return quick and alike and line not in self._hailed
+
+    def _same_speed(self, one: BusSettings, other: BusSettings) -> bool:
+        return one.baud == other.baud or is_network(self._port.name)
+
+    async def _try(self, line: BusSettings, every_address: bool = False) -> None:
+        self._progress(*self._steps, describe(line))
+        try:
+            sounding, provoked = await self._hail(line)
+        except LineRefused:
+            self.survey.refused.append(line)
+            return
+        unreached = every_address and not FAMILY_OF[line.protocol].installing.broadcasts
+        if not PROTOCOLS[line.protocol].party_line:
+            if sounding.answered:
+                await self._take_roll(line, sounding, every_address)
+        elif (sounding.answered or provoked or unreached) and await self._may_address(line, sounding):
+            await self._take_roll(line, sounding, every_address)
+
+    async def _hail(self, line: BusSettings) -> tuple[Sounding, bool]:
+        """Also whether garbage comes when asked for and only then, as from readers that answer at once."""
+        installing, provoked = FAMILY_OF[line.protocol].installing, False
+        self._hailed.append(line)
+        async with self._port.opened(line) as bus:
+            sounding = await sound(bus, installing.hails(bus), until_answered=True)
+            self._note(line, sounding)
+            if sounding.garbage and not sounding.answered:
+                quiet = await is_quiet(bus)
+                sounding = await sound(bus, installing.hails(bus), until_answered=True)
+                provoked = quiet and bool(sounding.garbage)
+        return sounding, provoked
+
+    def _note(self, line: BusSettings, sounding: Sounding) -> None:
+        survey = self.survey
+        survey.echo |= sounding.echo
+        if len(sounding.garbage) > (len(survey.garbage[1]) if survey.garbage else 0):
+            survey.garbage = line, sounding.garbage
+
+    async def _may_address(self, line: BusSettings, sounding: Sounding) -> bool:
+        """Looks for a reader without addresses: at this speed, or at all if nothing clear was heard."""
+        for other in self._lines:
+            same_speed = self._same_speed(other, line)
+            if PROTOCOLS[other.protocol].party_line or self._unaddressed_readers():
+                continue
+            again = same_speed and bool(sounding.garbage)
+            if again or (other not in self._hailed and (same_speed or not sounding.answered)):
+                await self._try(other)
+        listeners = self._unaddressed_readers()
+        if listeners and not sounding.answered:
+            return False  # the garbage is likely to be theirs
+        return not any(self._same_speed(each, line) for each in listeners)
+
+    def _unaddressed_readers(self) -> list[BusSettings]:
+        return [each.line for each in self.survey.findings if not PROTOCOLS[each.line.protocol].party_line]
+
+    async def _take_roll(self, line: BusSettings, sounding: Sounding, every_address: bool) -> None:
+        self._progress(*self._steps, f"{describe(line)}: asking who is there")
+        baud = self._baud if is_network(line.port) else line.baud
+        async with self._port.opened(line) as bus:
+            discovery = await name_readers(bus, sounding.senders, every_address=every_address)
+            if baud is None and discovery.readers:
+                try:
+                    baud = await FAMILY_OF[line.protocol].installing.stored_baud(
+                        bus, discovery.readers[0].address
+                    )
+                except Timeout:
+                    baud = None
+        # A virtual COM port ignores the baud rate, so its reader answers at all of them.
+        seen = any(finding.discovery == discovery for finding in self.survey.findings)
+        if (discovery.readers or discovery.conflicts) and not seen:
+            line = line.model_copy(update={"baud": baud or line.baud})
+            self.survey.findings.append(Finding(line, discovery, baud is not None))

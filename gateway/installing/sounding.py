@@ -1,0 +1,79 @@
+"""Sends a row of requests, and sorts what comes back into echo, replies and garbage.
+
+Each request gets just the time that its reply needs on the wire. The adapter's delay is waited out once, at
+the end, which makes asking 254 addresses six times quicker than an exchange for each.
+"""
+
+import asyncio
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from gateway.bus.bus import Bus
+from gateway.bus.exchange import STRAY, Exchange
+from gateway.drivers.registry import FAMILY_OF
+
+
+@dataclass(slots=True)
+class Sounding:
+    """`suspected` are the addresses that were asked shortly before garbage came."""
+
+    answered: bool = False
+    senders: set[int] = field(default_factory=set)
+    suspected: set[int] = field(default_factory=set)
+    echo: bool = False
+    garbage: bytes = b""
+
+
+async def sound(bus: Bus, requests: Iterable[Exchange[Any]], *, until_answered: bool = False) -> Sounding:
+    """It takes a fixed time, also on a line that never falls quiet."""
+    wire, loop = bus.wire, asyncio.get_running_loop()
+    installing = FAMILY_OF[bus.settings.protocol].installing
+    sent: list[tuple[float, Exchange[Any]]] = []
+    pieces: list[tuple[float, bytes]] = []
+    heard = b""
+    async with bus.turn:
+        for request in requests:
+            wire.send(request.frame)
+            sent.append((loop.time(), request))
+            wire_s = (len(request.frame) + request.reply_bytes) * wire.byte_s
+            await asyncio.sleep(wire_s + request.busy_s + bus.settings.guard_ms / 1000)
+            if piece := wire.take_heard():
+                pieces.append((loop.time(), piece))
+                heard += piece
+                if until_answered and any(installing.utterances(bus.settings, heard)):
+                    break
+        await asyncio.sleep(wire.margin_s)
+        pieces.append((loop.time(), wire.take_heard()))
+    return _sort(bus, sent, pieces)
+
+
+async def is_quiet(bus: Bus) -> bool:
+    """Whether the line says nothing while nothing is asked."""
+    await asyncio.sleep(2 * bus.wire.margin_s)
+    return not bus.wire.take_heard().strip(STRAY)
+
+
+def _sort(bus: Bus, sent: list[tuple[float, Exchange[Any]]], pieces: list[tuple[float, bytes]]) -> Sounding:
+    """What has been accounted for is overwritten with zeros, which keeps the rest in its place."""
+    sounding = Sounding()
+    rest = bytearray(b"".join(piece for _, piece in pieces))
+    for _, request in sent:
+        if (start := rest.find(request.frame)) >= 0:
+            rest[start : start + len(request.frame)] = bytes(len(request.frame))
+            sounding.echo = True
+    for start, end, sender in FAMILY_OF[bus.settings.protocol].installing.utterances(
+        bus.settings, bytes(rest)
+    ):
+        rest[start:end] = bytes(end - start)
+        sounding.answered = True
+        if sender is not None:
+            sounding.senders.add(sender)
+    for moment, piece in pieces:
+        if garbage := rest[: len(piece)].strip(STRAY):
+            sounding.garbage += garbage
+            # The piece came at some time after the last request before it went out.
+            before = max(at for at, _ in sent if at < moment)
+            sounding.suspected |= {each.address for at, each in sent if 0 <= before - at <= bus.wire.margin_s}
+        del rest[: len(piece)]
+    return sounding
