@@ -13,6 +13,7 @@ from gateway.drivers.feig.commands.inventory import SEARCH_MS
 from gateway.drivers.feig.discovery import ADDRESSES, discover
 from gateway.drivers.feig.driver import FeigDriver
 from gateway.drivers.feig.framing import ANY_READER
+from gateway.drivers.feig.installing import FeigInstalling
 from gateway.drivers.feig.preparation import TECHNOLOGIES
 from gateway.drivers.feig.setting_table import BAUDS
 from gateway.drivers.feig.vetting import vet_broadcast
@@ -36,6 +37,7 @@ class Feig(Family):
     protocols = (_PROTOCOL,)
     commands = COMMANDS
     unbuilt = UNBUILT
+    installing = FeigInstalling()
 
     def framing(self, settings: BusSettings) -> Framing:
         return framing_of(settings)
