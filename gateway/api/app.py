@@ -5,6 +5,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from gateway.api import console
 from gateway.api.documents import pages
 from gateway.api.gate import Gate
 from gateway.api.operation import guarded
@@ -20,7 +21,7 @@ def create_app(parts: Parts, demo_controls: APIRouter | None = None) -> ASGIApp:
     """`demo_controls` are routes that work the simulator. The OpenAPI document leaves them out."""
     routes = FastAPI(openapi_url=None, redirect_slashes=False)
     routes.state.parts, routes.state.demo = parts, demo_controls is not None
-    for router in (*ROUTERS, pages.router):
+    for router in (*ROUTERS, pages.router, console.router):
         routes.include_router(router)
     if demo_controls is not None:
         routes.include_router(demo_controls, dependencies=guarded(access.Scope.ADMIN)["dependencies"])

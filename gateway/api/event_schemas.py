@@ -11,7 +11,7 @@ from gateway.model.tags import Product, Technology
 from gateway.site.reader import DepartureReason, OfflineReason
 from gateway.site.running_bus import DownReason
 
-_Journal = Annotated[str, Field(description="`seq` counts within it.", examples=["5f2c9a41d07e8b36"])]
+JournalId = Annotated[str, Field(description="`seq` counts within it.", examples=["5f2c9a41d07e8b36" * 2])]
 _Gateway = Annotated[str, Field(examples=["hq"])]
 _Token = Annotated[str | None, Field(description="Its name; null without tokens.", examples=["backend"])]
 _Command = Annotated[str | None, Field(description="The raw command, if it was one.")]
@@ -26,7 +26,7 @@ class Tag(BaseModel):
 
 class _Event(BaseModel):
     seq: int = Field(description="Gives the order. Rises, and is never reused.", examples=[1042])
-    journal: _Journal
+    journal: JournalId
     time: str = Field(json_schema_extra={"format": "date-time"}, examples=["2026-03-01T08:15:02.118Z"])
     type: str
     gateway: _Gateway
@@ -145,7 +145,7 @@ class StreamGap(BaseModel):
     type: Literal["stream.gap"]
     reason: GapReason
     gateway: _Gateway
-    journal: _Journal
+    journal: JournalId
     after: int = Field(description="The position that cannot be served.", examples=[17])
     resume_after: int = Field(description="Your new position, in `journal`.", examples=[900])
     message: str = Field(examples=["The journal no longer reaches back to this position."])

@@ -55,6 +55,7 @@ def demo(
 async def _demo(listen: str, token: str | None, folder: Path) -> None:
     import asyncio
 
+    from gateway.cli.demo_controls import demo_controls
     from gateway.daemon import Gateway, run_service
     from gateway.simulator import Simulation, parse_scenario
 
@@ -64,7 +65,7 @@ async def _demo(listen: str, token: str | None, folder: Path) -> None:
 
     scenario = parse_scenario(files(__package__).joinpath("demo.toml").read_text())
     async with Simulation(scenario) as simulation:
-        gateway = Gateway(_settings(simulation, listen, token, folder))
+        gateway = Gateway(_settings(simulation, listen, token, folder), demo_controls(simulation))
         await run_service(gateway, beside=show)
 
 

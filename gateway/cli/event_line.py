@@ -19,7 +19,9 @@ def event_line(event: Mapping[str, Any]) -> str:
     moment = datetime.fromisoformat(event["time"]).astimezone()
     time = moment.strftime("%Y-%m-%d %H:%M:%S" if event["replayed"] else "%H:%M:%S")
     kind = typer.style(f"{event['type']:<16}", _COLOURS.get(event["type"]))
-    details = [_detail(name, value) for name, value in event.items() if name not in _ENVELOPE]
+    details = [
+        _detail(name, value) for name, value in event.items() if name not in _ENVELOPE and value is not None
+    ]
     words = "  ".join([*details, *(["(replayed)"] if event["replayed"] else [])])
     return f"{time}  {kind}  {event['reader'] or event['bus']:<12}  {harmless(words)}".rstrip()
 

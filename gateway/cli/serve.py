@@ -1,14 +1,14 @@
 """`rfid-gateway serve`."""
 
-import logging
 import signal
 
 import typer
 
 from gateway.cli.config_option import ConfigOption, load_or_exit
+from gateway.cli.logs import LogFormat, LogFormatOption, start_logging
 
 
-def serve(config: ConfigOption) -> None:
+def serve(config: ConfigOption, log_format: LogFormatOption = LogFormat.TEXT) -> None:
     """Run the gateway until SIGTERM or Ctrl-C. SIGHUP reloads the config."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until there is something to reload
 
@@ -18,8 +18,7 @@ def serve(config: ConfigOption) -> None:
     from gateway.model.clock import run
 
     settings = load_or_exit(config)
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    logging.getLogger("gateway").setLevel(logging.INFO)
+    start_logging(log_format)
     try:
         run(run_service(Gateway(settings), lambda: load(config, PROTOCOLS)))
     except StartError as error:

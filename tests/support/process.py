@@ -73,7 +73,7 @@ def _inline(value):
 
 
 class GatewayProcess:
-    """`token` and `tls` (a client's SSLContext) are what `http` and `stream` use. `options` are the command's."""
+    """`http` and `stream` use `token` and `tls`, a client's SSLContext. `options` go to the command."""
 
     def __init__(
         self, directory, config=None, *, token=None, tls=None, options=(), env=None, program=PROGRAM

@@ -1,5 +1,14 @@
 """The routes of the OpenAPI document, in its order."""
 
+from gateway.api import metrics
 from gateway.api.routes import buses, cards, commands, events, health, readers
 
-ROUTERS = (events.router, readers.router, cards.router, buses.router, health.router, commands.router)
+ROUTERS = (
+    events.router,
+    readers.router,
+    cards.router,
+    buses.router,
+    health.router,
+    metrics.router,
+    commands.router,
+)

@@ -7,7 +7,7 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel, Field
 
 from gateway.api.event_query import PageQuery, describe_query
-from gateway.api.event_schemas import AnyEvent, StreamGap
+from gateway.api.event_schemas import AnyEvent, JournalId, StreamGap
 from gateway.api.operation import TheParts, guarded
 from gateway.model.access import Scope
 from gateway.model.errors import InvalidRequest
@@ -16,7 +16,7 @@ router = APIRouter(tags=["Events"])
 
 
 class EventPage(BaseModel):
-    journal: str = Field(examples=["5f2c9a41d07e8b36"])
+    journal: JournalId
     events: list[Annotated[AnyEvent, Field(discriminator="type")]]
     gap: StreamGap | None = Field(description="Events are missing before the first.", examples=[None])
     next_after: int = Field(description="The `after` of the next page.", examples=[1042])

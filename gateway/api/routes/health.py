@@ -4,6 +4,7 @@ from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
 from gateway import __version__
+from gateway.api.event_schemas import JournalId
 from gateway.api.operation import TheCaller, TheParts, guarded, public
 from gateway.api.problems import NotReady
 from gateway.model.access import Scope
@@ -22,8 +23,8 @@ class Ready(BaseModel):
 
 class About(BaseModel):
     name: str = Field(examples=["hq"])
-    version: str
-    journal: str
+    version: str = Field(examples=["1.0.0"])
+    journal: JournalId
     head: int = Field(description="The `seq` of the latest event.", examples=[1042])
     token: str | None = Field(description="The name of yours; null without tokens.", examples=["backend"])
     scopes: list[Scope]

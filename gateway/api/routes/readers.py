@@ -26,7 +26,9 @@ class TagList(BaseModel):
 
 
 class SettingValues(BaseModel):
-    settings: dict[str, Any] = Field(description="By name. Each family's page lists its own.")
+    settings: dict[str, Any] = Field(
+        description="By name. Each family's page lists its own.", examples=[{"reset_off_time": 10}]
+    )
 
 
 class SettingsChange(SettingValues):
@@ -36,7 +38,9 @@ class SettingsChange(SettingValues):
 
 
 class SettingsWritten(BaseModel):
-    written: list[str] = Field(description="The names of those that differed.")
+    written: list[str] = Field(
+        description="The names of those that differed.", examples=[["reset_off_time"]]
+    )
 
 
 @router.get("", summary="All readers", **guarded(Scope.READ))

@@ -1,0 +1,96 @@
+"""A running gateway, as the commands that talk to one reach it."""
+
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn, Self
+from urllib.parse import urlsplit
+
+import typer
+
+from gateway.cli.event_line import harmless
+
+if TYPE_CHECKING:
+    import ssl
+
+LOCAL_URL = "http://127.0.0.1:8080"
+TOKEN_VARIABLE = "RFID_GATEWAY_TOKEN"
+
+UrlOption = Annotated[
+    str, typer.Option("--url", metavar="URL", envvar="RFID_GATEWAY_URL", help="The gateway.")
+]
+# There is no --token: other users of the machine can read a command line.
+TokenFileOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help=f"Holds the token. Default: the variable {TOKEN_VARIABLE}."),
+]
+CaFileOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The certificate that signed the gateway's, in PEM.")
+]
+JsonOption = Annotated[bool, typer.Option("--json", help="One JSON object on each line.")]
+
+
+@dataclass(frozen=True, slots=True)
+class Remote:
+    """`url` starts with http or https, and has no slash at its end."""
+
+    url: str
+    headers: dict[str, str]
+    tls: "ssl.SSLContext | None"
+
+    @classmethod
+    def of(cls, url: str, token_file: Path | None, ca_file: Path | None) -> Self:
+        import ssl
+
+        url = _base_url(url)
+        token = _token(token_file)
+        try:
+            tls = ssl.create_default_context(cafile=ca_file) if url.startswith("https") else None
+        except OSError as error:
+            fail(f"--ca-file {ca_file}: {error.strerror}", 2)
+        return cls(url, {"Authorization": f"Bearer {token}"} if token else {}, tls)
+
+    def explain_refusal(self, status: int, body: bytes | bytearray) -> str:
+        try:
+            detail = str(json.loads(body)["detail"])
+        except (ValueError, TypeError, KeyError):
+            detail = "is it the gateway's URL?"
+        if status == 401 and not self.headers:
+            detail = f"it needs a token. Set {TOKEN_VARIABLE}, or give --token-file"
+        return f"{self.url} answered {status}: {harmless(detail)}"
+
+    def explain_silence(self, error: Exception) -> str:
+        cause = str(error) or "no answer"
+        if "CERTIFICATE_VERIFY_FAILED" in cause:
+            return f"{self.url} has a certificate that is not trusted. Give --ca-file. {cause}"
+        return f"cannot reach {self.url}: {cause}. Is the gateway running, and is --url right?"
+
+
+def fail(message: str, status: int = 1) -> NoReturn:
+    typer.echo(message, err=True)
+    raise typer.Exit(status)
+
+
+def _base_url(text: str) -> str:
+    """Also from a bare HOST:PORT, or the stream's own URL."""
+    try:
+        parts = urlsplit(text if "://" in text else f"http://{text}")
+        scheme = parts.scheme.replace("ws", "http")
+        plain = not (parts.query or parts.username) and parts.port != 0
+        if scheme in ("http", "https") and parts.hostname and plain:
+            return f"{scheme}://{parts.netloc}{parts.path.rstrip('/').removesuffix('/v1/events/stream')}"
+    except ValueError:
+        pass
+    fail(f"--url must look like {LOCAL_URL}, with no login and no query", 2)
+
+
+def _token(file: Path | None) -> str:
+    try:
+        token = file.read_text("utf-8-sig", "replace") if file else os.environ.get(TOKEN_VARIABLE, "")
+    except OSError as error:
+        fail(f"--token-file {file}: {error.strerror}", 2)
+    token = token.strip()
+    if not (token.isascii() and token.isprintable()):
+        fail(f"{file or TOKEN_VARIABLE} must hold the token alone, on one line", 2)
+    return token
