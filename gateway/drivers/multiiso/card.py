@@ -90,7 +90,9 @@ class MultiIsoCard(CardPort):
         if len(blocks) > 1 and self._preparation.reads_many:
             try:
                 return await self._read(ReadBlocks(block=blocks[0], count=len(blocks)), len(blocks) * size)
-            except Unsupported:
+            except (Unsupported, CardError) as error:
+                if error.details.get("reader_error") not in ("?", "R"):  # R: it was taken for `r`
+                    raise
                 self._preparation.reads_many = False
         return b"".join([await self._read(ReadBlock(block=block), size) for block in blocks])
 

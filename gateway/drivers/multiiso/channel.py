@@ -19,7 +19,7 @@ from gateway.drivers.multiiso.commands.registers import ReadEeprom, Register, Se
 from gateway.drivers.multiiso.commands.search import StopContinuousRead
 from gateway.drivers.multiiso.framing import Request, ascii_lines, binary_lines
 from gateway.drivers.multiiso.serial_format import SerialFormat
-from gateway.model.errors import CardError, GatewayError, NoReply, Timeout, Unsupported
+from gateway.model.errors import CardError, GatewayError, NoReply, NoTag, Timeout, Unsupported
 from gateway.model.hexbytes import to_hex
 
 R = TypeVar("R", bound=Result)
@@ -144,6 +144,15 @@ class MultiIsoChannel(Channel[Answer]):
             await self._check_nothing_follows()
         return self._decode(command, answer)
 
+    def _decode(self, command: Command[Answer, R], answer: Answer) -> R:
+        try:
+            return super()._decode(command, answer)
+        except Unsupported:
+            if not (self.in_doubt and cast(MultiIsoCommand[R], command).universal):
+                raise
+        self.bus.distrust(self.address)
+        raise NoReply(f"{self.bus.settings.id}: {command.spec.name} did not reach the reader undamaged")
+
     def marker(self) -> Exchange[Any]:
         if not self._echoes_marks:
             return self._awaiting(Version().encode(), VERSION_TEXT.fullmatch, "marker", 1)
@@ -215,7 +224,7 @@ class MultiIsoChannel(Channel[Answer]):
         for _ in range(2 * TRIES):
             try:
                 result = await self.glance(command)
-            except (Timeout, Unsupported, CardError) as error:  # every firmware has it, so no true refusal
+            except (Timeout, CardError, NoTag) as error:  # a refusal here is meant for another command
                 lost += 1
                 if lost == TRIES:
                     raise NoReply(str(error)) from None

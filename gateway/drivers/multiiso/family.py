@@ -17,6 +17,7 @@ from gateway.drivers.multiiso.commands.search import SEARCH_ALL_MS
 from gateway.drivers.multiiso.discovery import STATIONS, discover
 from gateway.drivers.multiiso.driver import USER_PORT, MultiIsoDriver
 from gateway.drivers.multiiso.framing import BAUDS, BROADCAST
+from gateway.drivers.multiiso.installing import MultiIsoInstalling
 from gateway.drivers.multiiso.preparation import TECHNOLOGIES
 from gateway.drivers.multiiso.vetting import vet_broadcast
 from gateway.model.lines import Parity, ProtocolFacts
@@ -43,6 +44,7 @@ class MultiIso(Family):
     protocols = (_BINARY, replace(_BINARY, name=ASCII, party_line=False))
     commands = COMMANDS
     unbuilt = UNBUILT
+    installing = MultiIsoInstalling()
 
     def framing(self, settings: BusSettings) -> Framing:
         return framing_of(settings)

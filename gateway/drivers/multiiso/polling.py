@@ -75,7 +75,11 @@ class Polling:
         try:
             tags = await self._search(census)
         except CardError:  # a collision on the air
+            if self._channel.ascii:
+                self.unsettle()  # or a restart into continuous read, which fails to read a page
             return Sighting((), census=False)
+        except Unsupported:
+            raise Unsupported('its firmware cannot list tags: set `poll = "select"` for its bus') from None
         if self._took_a_field_reset(tags) or (not fresh and self._may_be_misread(tags, known)):
             self.unsettle()
             if tags:

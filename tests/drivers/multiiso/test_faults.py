@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from gateway.model.errors import Timeout
 from gateway.simulator.cards import Classic1K, Iso15693
 from tests.support.multiiso_bench import bench, every_framing
 from tests.support.rig import Rig
@@ -70,6 +71,30 @@ async def test_every_tap_is_at_its_door_on_a_line_with_every_fault(seed):
             await until(lambda tap=tap: tap in rig.taps(), within=20)
             door.remove(card)
         assert sorted(rig.taps()) == sorted(placed)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@virtual_time
+async def test_damage_on_an_ascii_line_makes_up_no_tag_and_loses_none(seed):
+    async with Rig("multiiso-ascii", seed=seed) as rig:
+        door = rig.add("door", config=TYPE_A)
+        await rig.start()
+        rig.sim.faults.damage_rate, rig.sim.faults.loss_rate = 0.03, 0.01
+        uids = [f"A1B2C3{number:02X}" for number in range(10)]
+        for uid in uids:
+            door.place(card := Classic1K(uid))
+            await rig.next("tag.arrived", within=20)
+            door.remove(card)
+        assert rig.taps() == [("door", uid) for uid in uids]
+        assert "unsupported" not in [event["reason"] for event in rig.of("reader.offline")]
+
+
+@virtual_time
+async def test_a_question_mark_for_a_damaged_poll_is_a_lost_reply():
+    async with bench("ascii") as b:
+        b.sim.faults.at("reply", 1, lambda frame: setattr(frame, "data", b"?\r\n"))
+        with pytest.raises(Timeout):
+            await b.tags()
 
 
 @every_framing

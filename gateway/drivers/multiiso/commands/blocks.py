@@ -53,6 +53,7 @@ class ReadBlock(_Read):
     spec = Spec(
         name="read_block", code="rb", busy_ms=_READ_MS, retry=Retry.SAFE, risk=Risk.READ, effect=Effect.FIELD
     )
+    universal = True
 
     def encode(self) -> Request:
         return Request(b"rb", bytes((self.block,)))
@@ -143,6 +144,7 @@ class WriteBlock(BlockWrite):
         risk=Risk.WRITE,
         effect=Effect.CARD,
     )
+    universal = True
 
     def encode(self) -> Request:
         return Request(b"wb", bytes((self.block,)) + self.data)

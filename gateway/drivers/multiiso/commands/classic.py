@@ -63,6 +63,7 @@ class Login(_Login):
         effect=Effect.FIELD,
         secret=True,
     )
+    universal = True
 
     @model_validator(mode="after")
     def _one_key(self) -> Self:
@@ -145,6 +146,7 @@ class Increment(_ValueCommand):
     spec = Spec(
         name="increment", code="+", busy_ms=18.4, retry=Retry.NEVER, risk=Risk.WRITE, effect=Effect.CARD
     )
+    universal = True
 
     def encode(self) -> Request:
         return Request(b"+", struct.pack(">BI", self.block, self.amount))
@@ -158,6 +160,7 @@ class Decrement(_ValueCommand):
     spec = Spec(
         name="decrement", code="-", busy_ms=18.4, retry=Retry.NEVER, risk=Risk.WRITE, effect=Effect.CARD
     )
+    universal = True
 
     def encode(self) -> Request:
         return Request(b"-", struct.pack(">BI", self.block, self.amount))
@@ -176,6 +179,7 @@ class CopyValue(_ValueCommand):
         risk=Risk.WRITE,
         effect=Effect.CARD,
     )
+    universal = True
 
     def encode(self) -> Request:
         return Request(b"=", bytes((self.block, self.target)))

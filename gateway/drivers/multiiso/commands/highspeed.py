@@ -79,6 +79,7 @@ class HighSpeedSelect(_Activation):
         risk=Risk.READ,
         effect=Effect.FIELD,
     )
+    universal = True
     resets = 3
 
     def encode(self) -> Request:
@@ -101,6 +102,7 @@ class PrepareMultiSelect(_Echoed):
     option: Byte
 
     spec = Spec(name="prepare_multi_select", code="h1x", busy_ms=1, retry=Retry.SAFE, risk=Risk.READ)
+    universal = True
 
     def encode(self) -> Request:
         return Request(b"h", bytes((self.option | 0x10,)))
@@ -119,6 +121,7 @@ class HighSpeedSelectUid(_Activation):
         risk=Risk.READ,
         effect=Effect.FIELD,
     )
+    universal = True
     resets = 1
 
     def first_step(self) -> PrepareMultiSelect:

@@ -235,7 +235,7 @@ class Slot(Result):
 
 
 class _EntryCommand(MultiIsoCommand[Slot]):
-    key_type: _KeyKind
+    key_type: _KeyKind = Field(examples=["mifare"])
     information: Annotated[bytes, HexOf(8, 10)] = Field(
         description="Names the key: 8 bytes for my-d, else 10. An odd first byte makes a DES key single.",
         examples=["00" * 10],

@@ -20,6 +20,7 @@ class SetLed(MultiIsoCommand[Done]):
     spec = Spec(
         name="set_led", code="dg dr dn", busy_ms=1, retry=Retry.SAFE, risk=Risk.ADMIN, effect=Effect.OUTPUT
     )
+    universal = True
 
     def encode(self) -> Request:
         return Request(_LED_LETTERS[self.led])
@@ -39,6 +40,7 @@ class ReadPort(MultiIsoCommand[Level]):
     spec = Spec(
         name="read_port", code="pr", busy_ms=1, retry=Retry.SAFE, risk=Risk.ADMIN, effect=Effect.OUTPUT
     )
+    universal = True
 
     def encode(self) -> Request:
         return Request(b"pr")
@@ -58,6 +60,7 @@ class WritePort(MultiIsoCommand[Done]):
     spec = Spec(
         name="write_port", code="pw", busy_ms=1, retry=Retry.SAFE, risk=Risk.ADMIN, effect=Effect.OUTPUT
     )
+    universal = True
 
     def encode(self) -> Request:
         return Request(b"pw", bytes((self.high,)))

@@ -114,6 +114,7 @@ class ReadEeprom(MultiIsoCommand[Setting]):
     address: Annotated[int, Field(ge=0, le=0xEF)]
 
     spec = Spec(name="read_eeprom", code="rp", busy_ms=1, retry=Retry.SAFE, risk=Risk.READ)
+    universal = True
 
     def encode(self) -> Request:
         return Request(b"rp", bytes((self.address,)))
@@ -134,6 +135,7 @@ class WriteEeprom(MultiIsoCommand[Done]):
     spec = Spec(
         name="write_eeprom", code="wp", busy_ms=20, retry=Retry.SAFE, risk=Risk.ADMIN, effect=Effect.READER
     )
+    universal = True
 
     def encode(self) -> Request:
         return Request(b"wp", bytes((self.address, self.value)))

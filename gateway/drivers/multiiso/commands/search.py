@@ -29,6 +29,7 @@ class Select(MultiIsoCommand[Selected]):
     spec = Spec(
         name="select", code="s", busy_ms=55, retry=Retry.RECOVERABLE, risk=Risk.READ, effect=Effect.FIELD
     )
+    universal = True
     resets = 3
 
     def encode(self) -> Request:
@@ -51,6 +52,7 @@ class SelectUid(MultiIsoCommand[Selected]):
         risk=Risk.READ,
         effect=Effect.FIELD,
     )
+    universal = True
     resets = 1
 
     def encode(self) -> Request:
@@ -82,6 +84,7 @@ class ListTags(MultiIsoCommand[Listed]):
         effect=Effect.FIELD,
         reply_bytes=8,
     )
+    universal = True
     shape = Shape.LIST
     resets = 1
 
@@ -108,6 +111,7 @@ class FieldReset(MultiIsoCommand[Done]):
     spec = Spec(
         name="field_reset", code="y", busy_ms=47, retry=Retry.SAFE, risk=Risk.READ, effect=Effect.FIELD
     )
+    universal = True
 
     def busy_ms(self) -> float:
         return self.off_ms + 4 * self.recovery_ms  # the largest multiplier

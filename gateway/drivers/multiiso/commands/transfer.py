@@ -71,6 +71,7 @@ class Transfer(RadioFrame):
         effect=Effect.CARD,
         secret=True,
     )
+    universal = True
 
     def encode(self) -> Request:
         if self.iso15693:
@@ -96,6 +97,7 @@ class TransferHuge(RadioFrame):
         effect=Effect.CARD,
         secret=True,
     )
+    universal = True
 
     def encode(self) -> Request:
         return Request(b"t", self.data, terminated_in_ascii=True)
