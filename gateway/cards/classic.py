@@ -1,41 +1,32 @@
-"""The formats of MIFARE Classic: sectors, trailers and value blocks. No I/O."""
+"""The formats of MIFARE Classic: trailers and value blocks. No I/O."""
 
 import struct
 from collections.abc import Mapping
 
 from gateway.cards.requests import KeyChoice
+from gateway.model.card_blocks import CLASSIC_BLOCK_SIZE, is_trailer
 from gateway.model.errors import InvalidRequest
 from gateway.model.keys import ClassicKey, Key, KeyType
 
-BLOCK_SIZE = 16
 KEY_A, ACCESS, KEY_B = slice(0, 6), slice(6, 10), slice(10, 16)
 
 _KEY_B_IS_DATA = (0b000, 0b001, 0b010)
 
 
-def trailer_of(block: int) -> int:
-    """The last block of the sector. From block 128 on, a sector has 16 blocks instead of 4."""
-    return block | (3 if block < 128 else 15)
-
-
-def access_conditions(access: bytes) -> list[int] | None:
-    """C1 C2 C3 for the three groups of data blocks and the trailer, or None if the inverse bits disagree."""
+def access_conditions(access: bytes) -> list[int]:
+    """C1 C2 C3 for the three groups of data blocks, and for the trailer."""
     c1, c2, c3 = access[1] >> 4, access[2] & 0x0F, access[2] >> 4
-    if access[0] ^ 0xFF != c2 << 4 | c1 or ~access[1] & 0x0F != c3:
-        return None
     return [(c1 >> group & 1) << 2 | (c2 >> group & 1) << 1 | c3 >> group & 1 for group in range(4)]
 
 
 def shows_key_b(trailer: bytes) -> bool:
     """A key B that can be read is mere data, and opens nothing."""
-    conditions = access_conditions(trailer[ACCESS])
-    return conditions is not None and conditions[3] in _KEY_B_IS_DATA
+    return access_conditions(trailer[ACCESS])[3] in _KEY_B_IS_DATA
 
 
 def is_as_delivered(trailer: bytes) -> bool:
     """Whether key A may replace the whole trailer. Else new keys could land beside bits that show them."""
-    conditions = access_conditions(trailer[ACCESS])
-    return conditions is not None and conditions[3] == 0b001
+    return access_conditions(trailer[ACCESS])[3] == 0b001
 
 
 def encode_value(value: int, address: int) -> bytes:
@@ -68,9 +59,9 @@ def without_named_keys(first: int, data: bytes, keys: Mapping[str, Key]) -> byte
     """Blank each key B that is a named key, as the card itself blanks key A."""
     secrets = {key.value for key in keys.values()}
     shown = bytearray()
-    for block, start in enumerate(range(0, len(data), BLOCK_SIZE), first):
-        content = bytearray(data[start : start + BLOCK_SIZE])
-        if block == trailer_of(block) and bytes(content[KEY_B]) in secrets:
+    for block, start in enumerate(range(0, len(data), CLASSIC_BLOCK_SIZE), first):
+        content = bytearray(data[start : start + CLASSIC_BLOCK_SIZE])
+        if is_trailer(block) and bytes(content[KEY_B]) in secrets:
             content[KEY_B] = bytes(6)
         shown += content
     return bytes(shown)

@@ -14,6 +14,7 @@ from gateway.cards.patience import USUAL, persist
 from gateway.cards.writing import write
 from gateway.config.credentials import CredentialSettings
 from gateway.drivers.card_port import CardPort
+from gateway.model.card_blocks import CLASSIC_BLOCK_SIZE, trailer_of
 from gateway.model.errors import AuthenticationFailed, CardError, GatewayError, InvalidRequest, Unsupported
 from gateway.model.keys import ClassicKey, Key
 
@@ -29,7 +30,7 @@ def vet(settings: CredentialSettings, data: bytes) -> None:
     if settings.kind == "classic":
         if settings.block == 0:
             raise Unsupported("block 0 is written at the factory, so this credential cannot be enrolled")
-        length = length or classic.BLOCK_SIZE * settings.count - settings.offset
+        length = length or CLASSIC_BLOCK_SIZE * settings.count - settings.offset
     elif settings.kind != "desfire":
         raise Unsupported(f"a credential of kind '{settings.kind}' has no keys to enrol: write its blocks")
     if length not in (None, len(data)):
@@ -68,7 +69,7 @@ class Enrolment:
         settings = self._settings
         key = self._keys[settings.key or ""].value
         master = self._keys[settings.master_key].value if settings.master_key else key
-        trailer = classic.trailer_of(settings.block)
+        trailer = trailer_of(settings.block)
         memory = await Memory.open(self._port, _FACTORY_KEY)
         try:
             blank = classic.is_as_delivered(await memory.read(trailer, 1))

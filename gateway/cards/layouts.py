@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from gateway.cards import classic
 from gateway.cards.requests import BLOCK_LIMIT
 from gateway.drivers.card_port import Bank
+from gateway.model.card_blocks import CLASSIC_BLOCK_SIZE, locks_its_sector, trailer_of
 from gateway.model.errors import ConfirmationRequired, InvalidRequest, Unsupported
 from gateway.model.tags import Product, Tag, Technology
 
@@ -60,7 +60,7 @@ class Layout:
 
     def vet_write(self, blocks: Mapping[int, bytes], confirm: bool) -> None:
         for block, data in blocks.items():
-            if self.roles.get(block) is Role.TRAILER and not classic.access_conditions(data[classic.ACCESS]):
+            if self.roles.get(block) is Role.TRAILER and locks_its_sector(block, data):
                 raise InvalidRequest(
                     f"the access bits for block {block} are inconsistent, and would lock its sector for ever"
                 )
@@ -76,8 +76,8 @@ class Layout:
 
 
 def _classic(name: str, blocks: int) -> Layout:
-    trailers = {classic.trailer_of(block): Role.TRAILER for block in range(blocks)}
-    return Layout(name, classic.BLOCK_SIZE, blocks, {0: Role.SYSTEM, **trailers})
+    trailers = {trailer_of(block): Role.TRAILER for block in range(blocks)}
+    return Layout(name, CLASSIC_BLOCK_SIZE, blocks, {0: Role.SYSTEM, **trailers})
 
 
 _UID = {0: Role.SYSTEM, 1: Role.SYSTEM}

@@ -5,11 +5,11 @@ from contextlib import asynccontextmanager
 from functools import partial
 from itertools import groupby
 
-from gateway.cards import classic
 from gateway.cards.layouts import ULTRALIGHT, Layout, layout_of
 from gateway.cards.patience import USUAL, Patience, persist
 from gateway.cards.requests import BLOCK_LIMIT
 from gateway.drivers.card_port import Bank, CardPort, Geometry
+from gateway.model.card_blocks import trailer_of
 from gateway.model.errors import CardError, GatewayError, NoTag
 from gateway.model.keys import ClassicKey
 
@@ -46,7 +46,7 @@ class Memory:
             if not self._selected:
                 await self.port.select()
                 self._selected, self._login = True, None
-            if key and self._login != (login := (classic.trailer_of(block), key)):
+            if key and self._login != (login := (trailer_of(block), key)):
                 await self.port.login(block, key)
                 self._login = login
             yield self.port
@@ -66,7 +66,7 @@ class Memory:
             # Past its end the tag would answer with its first pages again, and not with an error.
             raise CardError(f"the tag has no page {blocks[-1]}, or does not let it be read")
         data = bytearray()
-        for _, members in groupby(blocks, classic.trailer_of if self.key else lambda n: (n - first) // _RUN):
+        for _, members in groupby(blocks, trailer_of if self.key else lambda n: (n - first) // _RUN):
             run = list(members)
             data += await persist(partial(self._read_run, run[0], len(run), key), patience)
         return bytes(data)

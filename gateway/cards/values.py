@@ -10,6 +10,7 @@ from gateway.cards.memory import Memory
 from gateway.cards.patience import DOGGED, persist
 from gateway.cards.requests import VALUE_RANGE, ValueRequest
 from gateway.cards.writing import write
+from gateway.model.card_blocks import trailer_of
 from gateway.model.errors import CardError, GatewayError, InvalidRequest, NoTag, OutcomeUnknown, Timeout
 
 
@@ -19,7 +20,7 @@ def vet(layout: Layout, request: ValueRequest) -> None:
         layout.span(each, 1)
         if each in layout.roles:
             raise InvalidRequest(f"block {each} is the maker's block or a sector trailer, not a value block")
-    if target is not None and (target == block or classic.trailer_of(target) != classic.trailer_of(block)):
+    if target is not None and (target == block or trailer_of(target) != trailer_of(block)):
         raise InvalidRequest(f"target must be another block in the sector of block {block}")
 
 

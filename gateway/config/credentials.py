@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from gateway.config.section import Section
+from gateway.model.card_blocks import trailer_of
 from gateway.model.hexbytes import HexOf
 from gateway.model.keys import KeyType
 
@@ -118,7 +119,7 @@ class CredentialSettings(Section):
         return self
 
     def _check_classic(self) -> None:
-        trailer = self.block | (3 if self.block < 128 else 15)
+        trailer = trailer_of(self.block)
         if self.block + self.count > trailer:
             raise ValueError(
                 f"block {trailer} is a sector trailer: a credential lies in the blocks before it"

@@ -1,4 +1,5 @@
 from gateway.cards import classic
+from gateway.model.card_blocks import locks_its_sector
 from tests.support.card_vectors import each_vector
 
 
@@ -16,4 +17,4 @@ def test_access_bits_are_decoded_and_any_flipped_bit_is_inconsistent(vector):
     access = int(vector["bytes_6_to_8"], 16)
     assert classic.access_conditions(access.to_bytes(3)) == [int(bits, 2) for bits in vector["c1c2c3"]]
     for bit in range(24):
-        assert classic.access_conditions((access ^ 1 << bit).to_bytes(3)) is None
+        assert locks_its_sector(7, bytes(6) + (access ^ 1 << bit).to_bytes(3) + bytes(7))

@@ -43,9 +43,7 @@ def badge(**options):
 async def test_long_apdus_are_chained_both_ways(setup, kind, link):
     chance = random.Random(3)
     longest = setup.longest_apdu
-    dialogue = {
-        chance.randbytes(size): chance.randbytes(longest + 2 - size) for size in (5, 61, 130, longest)
-    }
+    dialogue = {chance.randbytes(size): chance.randbytes(600 - size) for size in (5, 61, 130, longest)}
     card = kind("A1B2C3D4", responses=dialogue)
     async with open_door(setup, card, link=link) as door:
         assert await door.apdu(card, *dialogue) == list(dialogue.values())
