@@ -68,7 +68,7 @@ class NumberSettings(Section):
 
 
 class CredentialSettings(Section):
-    """`application` is written as NXP's tools show it, high byte first. No `length` means all that follows."""
+    """`application` is high byte first, as NXP's tools show it. No `length` means all that follows."""
 
     name: str
     kind: Literal["classic", "desfire", "ndef", "blocks"]
