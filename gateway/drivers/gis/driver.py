@@ -130,7 +130,7 @@ class GisDriver(Driver):
             raise Unsupported(f"the {self._device.name} is a read-only model: it reports UIDs and no more")
         self._field_is_lent = False
         port = VicinityPort if tag.technology is Technology.ISO15693 else ProximityPort
-        return port(tag, self._channel, self._field, self._polling.settle)
+        return port(tag, self._channel, self._field, self._polling)
 
     async def drive(self, wanted: Outputs, known: Outputs | None, hold_s: float) -> None:
         """One exchange sets all. Those that only raw commands raise go to rest when nothing is known."""

@@ -14,6 +14,7 @@ from gateway.drivers.gis.commands import COMMANDS, UNBUILT
 from gateway.drivers.gis.commands.general import BAUDS, FACTORY_ADDRESS, FACTORY_BAUD, INPUT_PINS, OUTPUT_PINS
 from gateway.drivers.gis.discovery import ADDRESSES, discover
 from gateway.drivers.gis.driver import GisDriver
+from gateway.drivers.gis.installing import GisInstalling
 from gateway.drivers.gis.polling import Chatter
 from gateway.model.errors import Unsupported
 from gateway.model.lines import Parity, ProtocolFacts
@@ -45,6 +46,7 @@ class Gis(Family):
     protocols = (_G200,)
     commands = COMMANDS
     unbuilt = UNBUILT
+    installing = GisInstalling()
 
     def __init__(self) -> None:
         self._chatter: WeakKeyDictionary[Bus, Chatter] = WeakKeyDictionary()

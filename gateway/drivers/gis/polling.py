@@ -2,10 +2,11 @@
 
 import asyncio
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Awaitable, Callable, Collection, Sequence
 from contextlib import suppress
+from functools import partial
 from math import inf
-from typing import Any
+from typing import Any, TypeVar
 
 from gateway.drivers.driver import Sighting
 from gateway.drivers.gis.channel import GisChannel
@@ -19,9 +20,12 @@ from gateway.drivers.gis.settings import NamedSettings
 from gateway.model.errors import CardError, NoReply, NoTag, Unsupported
 from gateway.model.tags import Technology
 
+T = TypeVar("T")
+
 # A restart need not show anywhere, so the set-up is renewed anyway.
 _RENEW_S = 60.0
-_TEXT = re.compile(rb"[ -~]{4}")
+# Text, or more bytes than an idle reply has: text that a request has garbled.
+_TEXT = re.compile(rb"[ -~]{4}|.{9}", re.DOTALL)
 
 _PROGRAMMER_MODE = SetMode(mode="programmer")
 
@@ -83,7 +87,7 @@ class Polling:
         """Do as much of the set-up as is due."""
         channel, bus = self._channel, self._channel.bus
         chatter_count = self._chatter.count(bus.take_overheard())
-        # A restart swallows a request, and text may be garbled past knowing.
+        # A restart swallows a request.
         if bus.take_missed(channel.address) or chatter_count != self._chatter_count:
             self._mode_is_sure, self._chatter_count = False, chatter_count
         unprepared = self._prepared_at == -inf
@@ -103,16 +107,21 @@ class Polling:
     async def poll(self, known: Collection[str], census: bool) -> Sighting:
         if census and self._loop.time() > self._prepared_at + _RENEW_S:
             self.unsettle()
+        return await self.prepared(partial(self._look, known, census))
+
+    async def prepared(self, work: Callable[[], Awaitable[T]]) -> T:
+        """Do work with tags, that may be repeated, on a reader that is set up."""
+        await self.settle()
         with suppress(Unsupported):
-            return await self._look(known, census)
+            return await work()
         self.unsettle()  # it had these commands before, so it has restarted into reader mode
+        await self.settle()
         try:
-            return await self._look(known, census)
+            return await work()
         except Unsupported as error:
             raise NoReply(f"{error}, even in programmer mode") from None
 
     async def _look(self, known: Collection[str], census: bool) -> Sighting:
-        await self.settle()
         if self._field.disturbed:
             await self._field.reset()
         try:

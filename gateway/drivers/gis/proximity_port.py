@@ -1,6 +1,5 @@
 """Card steps for ISO 14443 cards. The reader says NAK alike for a card that refuses and one that has left."""
 
-from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Literal
 
@@ -28,6 +27,7 @@ from gateway.drivers.gis.commands.mifare import (
 )
 from gateway.drivers.gis.field import Field
 from gateway.drivers.gis.framing import LONGEST_DATA
+from gateway.drivers.gis.polling import Polling
 from gateway.model.errors import (
     AuthenticationFailed,
     BusDown,
@@ -50,23 +50,23 @@ _LONGEST_RESPONSE = 65_538
 
 
 class ProximityPort(CardPort):
-    """`settle` sets the reader up, if that is due."""
-
-    def __init__(
-        self, tag: Tag, channel: GisChannel, field: Field, settle: Callable[[], Awaitable[None]]
-    ) -> None:
+    def __init__(self, tag: Tag, channel: GisChannel, field: Field, polling: Polling) -> None:
         super().__init__(tag)
-        self._channel, self._field, self._settle = channel, field, settle
+        self._channel, self._field, self._polling = channel, field, polling
+        self._sak = 0
 
     async def select(self) -> Tag:
-        return await self._reach(activate=False)
+        return await self._polling.prepared(self._reach)
 
     async def activate(self) -> None:
-        await self._reach(activate=True)
+        await self.select()
+        if self.tag.technology is Technology.ISO14443A:
+            if not self._sak & _ISO14443_4:
+                raise Unsupported(f"tag {self.tag.uid} does not speak ISO 14443-4")
+            await self._channel.send(Rats())
 
-    async def _reach(self, *, activate: bool) -> Tag:
+    async def _reach(self) -> Tag:
         """A card that is logged in or in ISO 14443-4 is deaf to a select, so later tries reset the field."""
-        await self._settle()
         for attempt in range(TRIES):
             try:
                 if attempt:
@@ -74,7 +74,7 @@ class ProximityPort(CardPort):
                 self._field.disturbed = True
                 if self.tag.technology is Technology.ISO14443B:
                     return await self._reach_type_b()
-                return await self._reach_type_a(activate=activate, was_reset=attempt > 0)
+                return await self._reach_type_a(was_reset=attempt > 0)
             except (NoTag, CardError, Timeout) as error:
                 failure = error
         if isinstance(failure, NoTag):
@@ -87,13 +87,10 @@ class ProximityPort(CardPort):
         await self._channel.send(Attrib(uid=self.tag.uid_bytes))
         return self.tag
 
-    async def _reach_type_a(self, *, activate: bool, was_reset: bool) -> Tag:
+    async def _reach_type_a(self, *, was_reset: bool) -> Tag:
         uid = await self._only_random_uid() if was_reset and self.tag.random_uid else self.tag.uid_bytes
         selected = await self._channel.send(Select(uid=uid))
-        if activate:
-            if not selected.sak & _ISO14443_4:
-                raise Unsupported(f"tag {self.tag.uid} does not speak ISO 14443-4")
-            await self._channel.send(Rats())
+        self._sak = selected.sak
         return selected.tag
 
     async def _only_random_uid(self) -> bytes:
@@ -110,10 +107,10 @@ class ProximityPort(CardPort):
         return uids[0]
 
     async def _step(self, command: GisCommand[R], refused: str) -> R:
-        """After a NAK, look whether the card is still there."""
+        """After a NAK, or a restart into reader mode, look whether the card is still there."""
         try:
             return await self._channel.run(command)
-        except (NoTag, AuthenticationFailed, OutcomeUnknown) as error:
+        except (NoTag, AuthenticationFailed, OutcomeUnknown, Unsupported) as error:
             wrong_key = isinstance(error, AuthenticationFailed)
         try:
             await self.select()

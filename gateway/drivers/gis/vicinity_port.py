@@ -1,6 +1,5 @@
 """Card steps for ISO 15693 tags. Every request carries the UID, so no other tag can act on it."""
 
-from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from gateway.drivers.card_port import Bank, CardPort, Geometry
@@ -18,6 +17,7 @@ from gateway.drivers.gis.commands.iso_memory import (
 from gateway.drivers.gis.commands.iso_request import INFINEON, PAGE_MODE
 from gateway.drivers.gis.commands.iso_search import Inventory
 from gateway.drivers.gis.field import Field
+from gateway.drivers.gis.polling import Polling
 from gateway.model.errors import CardError, NoTag, OutcomeUnknown
 from gateway.model.tags import Tag
 
@@ -26,19 +26,17 @@ _BYTES_AT_ONCE = 48
 
 
 class VicinityPort(CardPort):
-    """`settle` sets the reader up, if that is due."""
-
-    def __init__(
-        self, tag: Tag, channel: GisChannel, field: Field, settle: Callable[[], Awaitable[None]]
-    ) -> None:
+    def __init__(self, tag: Tag, channel: GisChannel, field: Field, polling: Polling) -> None:
         super().__init__(tag)
-        self._channel, self._field, self._settle = channel, field, settle
+        self._channel, self._field, self._polling = channel, field, polling
         self._uid = tag.uid_bytes
         self._page_mode = self._uid[:2] == bytes((PAGE_MODE, INFINEON))
         self._reads_runs = not self._page_mode
 
     async def select(self) -> Tag:
-        await self._settle()
+        return await self._polling.prepared(self._reach)
+
+    async def _reach(self) -> Tag:
         for attempt in range(TRIES):
             if attempt == 1:
                 await self._field.reset()  # it may have been told to stay quiet

@@ -109,7 +109,7 @@ class ReadInfineonBlock(IsoRequest[Blocks]):
 
 class BlockWrite(IsoChange):
     block: Byte
-    data: Annotated[bytes, HexOf(1, 32)]
+    data: Annotated[bytes, HexOf(1, 32), Field(examples=["01020304"])]
 
     @abstractmethod
     def read_back(self) -> IsoRequest[Blocks]:
@@ -131,7 +131,7 @@ class WriteSingleBlock(BlockWrite):
 class WriteMultipleBlocks(BlockWrite):
     """Write several blocks of an ISO 15693 tag. If the tag does not answer, they are read back."""
 
-    data: Annotated[bytes, HexOf(1, 240)]
+    data: Annotated[bytes, HexOf(1, 240), Field(examples=["0102030405060708"])]
     block_size: int = Field(default=4, ge=1, le=32)
 
     spec = _change("write_multiple_blocks", "24")

@@ -34,7 +34,7 @@ def _highest_byte_first(uid: bytes) -> bytes:
     return uid
 
 
-Uid = Annotated[bytes, HexOf(8, 8), AfterValidator(_highest_byte_first)]
+Uid = Annotated[bytes, HexOf(8, 8), AfterValidator(_highest_byte_first), Field(examples=["E004010012345678"])]
 
 
 class OnAir(GisCommand[R], Generic[R]):

@@ -13,16 +13,11 @@ from gateway.drivers.gis.commands.base import EEPROM_MS, Data, Order
 from gateway.drivers.gis.commands.iso14443 import CardOrder, ToCard
 from gateway.drivers.gis.devices import Feature
 from gateway.drivers.gis.framing import Answer
+from gateway.model.card_blocks import CLASSIC_BLOCK_SIZE, cannot_be_undone, is_trailer, locks_its_sector
 from gateway.model.errors import AuthenticationFailed, GatewayError
 from gateway.model.hexbytes import Byte, HexOf
 
 KEY_SLOTS = range(16)
-# UID, lock, one-time and configuration pages of Ultralight (also EV1 and C) and NTAG 213, 215 and 216.
-_GUARDED_PAGES = frozenset((*range(4), *range(16, 20), *range(36, 48), *range(130, 135), *range(226, 231)))
-
-
-def is_trailer(block: int) -> bool:
-    return block % 4 == 3 if block < 128 else block % 16 == 15
 
 
 def _holds_data(block: int) -> int:
@@ -33,7 +28,7 @@ def _holds_data(block: int) -> int:
 
 Key = Annotated[bytes, HexOf(6, 6)]
 Slot = Annotated[int, Field(ge=0, le=KEY_SLOTS[-1])]
-DataBlock = Annotated[Byte, AfterValidator(_holds_data)]
+DataBlock = Annotated[Byte, AfterValidator(_holds_data), Field(examples=[5])]
 
 
 class Authenticate(CardOrder):
@@ -41,7 +36,7 @@ class Authenticate(CardOrder):
 
     block: Byte
     key_type: Literal["A", "B"]
-    key: Key | None = None
+    key: Key | None = Field(default=None, examples=["FFFFFFFFFFFF"])
     slot: Slot | None = None
     uid: Annotated[bytes, HexOf(4, 4)] | None = Field(default=None, description="Default: the selected card.")
 
@@ -109,21 +104,17 @@ class WriteBlock(CardOrder):
     def _is_safe_to_write(self) -> Self:
         if len(self.data) not in (4, 16):
             raise ValueError(f"data must be 4 or 16 bytes long, not {len(self.data)}")
-        if self._is_trailer():
-            bits = int.from_bytes(self.data[6:9], "little")
-            if bits >> 12 != ~bits & 0xFFF:
-                raise ValueError("the trailer's access bits are inconsistent, which locks a sector for ever")
+        if locks_its_sector(self.block, self.data):
+            raise ValueError("the trailer's access bits are inconsistent, which locks a sector for ever")
         return self
 
-    def _is_trailer(self) -> bool:
-        return len(self.data) == 16 and is_trailer(self.block)
-
     def risk(self) -> Risk:
-        return Risk.IRREVERSIBLE if self._is_trailer() or self.block in _GUARDED_PAGES else Risk.WRITE
+        return Risk.IRREVERSIBLE if cannot_be_undone(self.block, len(self.data)) else Risk.WRITE
 
     @property
     def secret(self) -> bool:
-        return self._is_trailer() or (len(self.data) == 4 and self.block in _GUARDED_PAGES)
+        """Trailers and configuration pages hold keys and passwords."""
+        return self.risk() is Risk.IRREVERSIBLE
 
     def encode(self) -> bytes:
         return bytes((self.block,)) + self.data
@@ -156,7 +147,7 @@ class SetValue(CardOrder):
     spec = Spec("set_value", "37", 40, Retry.RECOVERABLE, Risk.WRITE, Effect.CARD)
 
     def risk(self) -> Risk:
-        return Risk.IRREVERSIBLE if self.block in _GUARDED_PAGES else Risk.WRITE
+        return Risk.IRREVERSIBLE if cannot_be_undone(self.block, CLASSIC_BLOCK_SIZE) else Risk.WRITE
 
     def encode(self) -> bytes:
         return struct.pack("<Bi", self.block, self.value)
