@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
 
 from gateway.bus.bus import Bus
 from gateway.bus.link import is_network
@@ -22,13 +21,12 @@ class LineRefused(BusDown):
     """The port is there, but cannot be set to this baud rate or parity."""
 
 
-@dataclass(slots=True)
 class Port:
     """`rs485` is the config's key of that name."""
 
-    name: str
-    rs485: bool = False
-    _was_open: bool = False
+    def __init__(self, name: str, rs485: bool = False) -> None:
+        self.name, self.rs485 = name, rs485
+        self._was_open = False
 
     def line(self, protocol: str, baud: int, parity: Parity, choices: Mapping[str, str]) -> BusSettings:
         return BusSettings(
@@ -77,15 +75,16 @@ class Port:
         loop = asyncio.get_running_loop()
         give_up = loop.time() + _RELEASE_S
         while True:
-            if self._was_open:
-                await asyncio.sleep(_RELEASE_STEP_S)
+            await asyncio.sleep(_RELEASE_STEP_S)
             try:
                 await bus.open()
             except BusDown as error:
                 if "refuses this baud rate or parity" in str(error):
                     raise LineRefused(str(error)) from None
-                if not self._was_open or loop.time() >= give_up:
+                may_pass = self._was_open or "another program holds it" in str(error)
+                if not may_pass or loop.time() >= give_up:
                     raise
+                await asyncio.sleep(10 * _RELEASE_STEP_S)
             else:
                 self._was_open = True
                 return

@@ -4,7 +4,7 @@ from gateway.bus.bus import Bus
 from gateway.drivers.channel import TRIES
 from gateway.drivers.family import Conflict, Discovery, Roll
 from gateway.drivers.registry import FAMILY_OF, PROTOCOLS
-from gateway.installing.sounding import sound
+from gateway.installing.sounding import is_quiet, sound
 from gateway.model.errors import BusDown, GatewayError, Timeout
 
 
@@ -21,6 +21,8 @@ async def name_readers(bus: Bus, known: set[int], *, every_address: bool) -> Dis
         sounding = await sound(bus, filter(None, (installing.call(bus, address) for address in addresses)))
         roll.answered |= sounding.senders
         roll.suspected |= sounding.suspected
+    if roll.suspected and not roll.answered and not await is_quiet(bus):
+        roll.suspected.clear()  # something talks unasked, which makes every address a suspect
     discovery = Discovery(conflicts=roll.conflicts)
     for address in sorted((roll.answered | roll.suspected).intersection(addresses)):
         await _identify(bus, address, address in roll.answered, discovery)
@@ -42,7 +44,7 @@ async def _identify(bus: Bus, address: int, answered: bool, discovery: Discovery
             reason = "it answers only now and then. Check its power, the wires and the termination"
         except GatewayError as refusal:
             answered, reason = True, f"it answers, but will not say what it is: {refusal}"
-    if counters.bad_frames >= 2 * TRIES:
+    if counters.bad_frames >= 2 * TRIES and (answered or (not counters.timeouts and await is_quiet(bus))):
         reason = "its replies collide, so two readers seem to have this address. Commission one at a time"
     elif not answered and counters.exchanges == counters.timeouts + counters.bad_frames:
         return

@@ -50,6 +50,7 @@ async def sound(bus: Bus, requests: Iterable[Exchange[Any]], *, until_answered: 
 
 async def is_quiet(bus: Bus) -> bool:
     """Whether the line says nothing while nothing is asked."""
+    bus.wire.take_heard()
     await asyncio.sleep(2 * bus.wire.margin_s)
     return not bus.wire.take_heard().strip(STRAY)
 
