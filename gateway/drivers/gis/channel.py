@@ -64,6 +64,12 @@ class GisChannel(Channel[Answer]):
                 return
         await self.glance(command)
 
+    async def insist(self, command: Order) -> None:
+        """All positive answers look alike, and a late one may have stood in for a lost request's. So in
+        doubt, a command whose loss would not show is sent once more."""
+        if self.in_doubt:
+            await self.arrange(command)
+
     async def optional(self, command: GisCommand[R]) -> R | None:
         """Run a command that not every reader has."""
         try:

@@ -24,5 +24,6 @@ class Field:
         self.disturbed = True
         for command in (_OFF, _ON):
             await self._channel.arrange(command)
+            await self._channel.insist(command)
             await sleep_until(self._channel.bus.wire.last_heard + _SETTLE_S)
         self.halted, self.disturbed = [], False

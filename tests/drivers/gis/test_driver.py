@@ -1,7 +1,7 @@
 """Raw commands, settings and card quirks, on a running site."""
 
 import asyncio
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 import pytest
 
@@ -12,6 +12,7 @@ from gateway.model.errors import (
     ConfirmationRequired,
     InvalidRequest,
     OutcomeUnknown,
+    Timeout,
     Unsupported,
 )
 from gateway.simulator.cards import Classic1K, Iso15693, IsoDepA, IsoDepB, Ntag213
@@ -188,14 +189,25 @@ async def test_outputs_raised_by_a_raw_command_go_to_rest():
 async def test_a_readers_own_late_reply_is_not_taken_for_its_next():
     label = Iso15693(LABEL, blocks={1: "11111111", 2: "22222222"})
     async with door_with(label) as rig:
-        rig.sim.faults.hooks.append(
-            lambda frame: setattr(frame, "delay_ms", 130 * (b"\x11\x11" in frame.data))
-        )
-        for _ in range(3):
-            first = asyncio.create_task(run(rig, "read_single_block", uid=LABEL, block=1))
-            second = asyncio.create_task(run(rig, "read_single_block", uid=LABEL, block=2))
-            await asyncio.gather(first, return_exceptions=True)
-            assert (await second)["data"] == "22222222"
+        reader = rig.reader("door")
+
+        async def read(block):
+            with suppress(Timeout):
+                return (
+                    await reader.driver.execute(command("read_single_block", uid=LABEL, block=block))
+                ).data
+
+        async def read_through_a_slow_spell():
+            await read(1)
+            rig.sim.faults.latency_ms = 130  # each reply comes just after its deadline
+            slipped = [await read(1), await read(2)]
+            rig.sim.faults.latency_ms = 0
+            return slipped, await read(2)
+
+        (first, second), afterwards = await reader.under_lease(read_through_a_slow_spell)
+    assert first in (None, label.memory[1])
+    assert second in (None, label.memory[2])
+    assert afterwards == label.memory[2]
 
 
 @pytest.mark.parametrize(

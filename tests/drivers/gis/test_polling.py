@@ -263,6 +263,29 @@ async def test_every_tap_comes_once_at_its_door_on_a_bad_line(faults):
         assert rig.taps() == expected
 
 
+@pytest.mark.parametrize("lost", ["f5 01 00", "f5 01 01"], ids=["off", "on"])
+@virtual_time
+async def test_a_field_reset_holds_when_a_stray_answer_stands_in_for_a_lost_request(lost):
+    async with Rig("gis") as rig:
+        door = rig.add("door")
+        await rig.start()
+        door.place(Classic1K("A1B2C3D4"))
+        await rig.next("tag.arrived")
+        struck = []
+
+        def stand_in(frame):
+            if frame.data[2:-1] == bytes.fromhex(lost) and not struck:
+                struck.append(frame)
+                frame.lost = True
+                door.after(30, lambda: door.send(bytes.fromhex("02 01 00 00 01")))
+
+        rig.sim.faults.hooks.append(stand_in)
+        rig.sim.faults.drop("reply")
+        await asyncio.sleep(2)
+        assert struck
+        assert rig.of("tag.departed") == []
+
+
 @virtual_time
 async def test_discovery_finds_every_address_and_two_readers_at_one():
     async with Rig("gis") as rig:

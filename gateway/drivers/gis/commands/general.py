@@ -75,7 +75,7 @@ class SetMode(Order):
     mode: Literal["programmer", "reader", "power_up"]
 
     needs = Feature.READER_MODE
-    spec = Spec("set_mode", "F4", 50, Retry.SAFE, Risk.ADMIN, Effect.STATE)
+    spec = Spec("set_mode", "F4", 20, Retry.SAFE, Risk.ADMIN, Effect.STATE)
 
     def encode(self) -> bytes:
         return bytes((("programmer", "reader", "power_up").index(self.mode),))
