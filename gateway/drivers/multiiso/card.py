@@ -15,11 +15,11 @@ from gateway.drivers.multiiso.commands.classic import (
     Login,
     login_sector,
 )
-from gateway.drivers.multiiso.commands.hazards import CLASSIC_BLOCK_SIZE
 from gateway.drivers.multiiso.commands.transfer import LONGEST_FRAME, Transfer, TransferHuge
 from gateway.drivers.multiiso.preparation import Preparation
 from gateway.drivers.multiiso.selection import Selection
 from gateway.drivers.multiiso.serial_format import ISO14443
+from gateway.model.card_blocks import CLASSIC_BLOCK_SIZE
 from gateway.model.errors import CardError, InvalidRequest, NoReply, NoTag, Timeout, Unsupported
 from gateway.model.keys import ClassicKey
 from gateway.model.tags import Product, Tag, Technology

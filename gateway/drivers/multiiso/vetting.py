@@ -7,16 +7,17 @@ from gateway.drivers.command import AnyCommand, Effect
 from gateway.drivers.multiiso.channel import ASCII, BINARY
 from gateway.drivers.multiiso.commands.blocks import BlockWrite
 from gateway.drivers.multiiso.commands.control import UseCts, UseFastestLine
-from gateway.drivers.multiiso.commands.hazards import locks_its_sector, starts_trailer_write
 from gateway.drivers.multiiso.commands.highspeed import HighSpeedSelectUid
 from gateway.drivers.multiiso.commands.keys import Authenticate, UpdateKey
 from gateway.drivers.multiiso.commands.myd import UploadKeys
 from gateway.drivers.multiiso.commands.pins import SendPortFrame, WritePort
+from gateway.drivers.multiiso.commands.radio_frames import starts_trailer_write
 from gateway.drivers.multiiso.commands.registers import Register, SetRegister, WriteEeprom
 from gateway.drivers.multiiso.commands.search import ContinuousRead
 from gateway.drivers.multiiso.commands.transfer import RadioFrame, TransferHuge
 from gateway.drivers.multiiso.framing import LONGEST_REQUEST
 from gateway.drivers.multiiso.memory_map import PLACES
+from gateway.model.card_blocks import locks_its_sector
 from gateway.model.errors import InvalidRequest, Unsupported
 
 _GUARD_STEP_MS, _FACTORY_GUARD = 0.0378, 0x20

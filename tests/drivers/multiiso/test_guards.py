@@ -44,6 +44,7 @@ def by_name(value):
         (command("transfer", data=f"2220{UID}05", iso15693=True), Risk.WRITE),
         (command("transfer", data=f"2222{UID}05", iso15693=True), Risk.IRREVERSIBLE),
         (command("transfer", data="022205"), Risk.IRREVERSIBLE),
+        (command("transfer", data="02320500"), Risk.IRREVERSIBLE),
         (command("transfer", data="5222"), Risk.IRREVERSIBLE),
         (command("transfer", data="090F00FF", parity="none"), Risk.IRREVERSIBLE),
         (command("transfer_huge", data="A203FFFFFFFF"), Risk.IRREVERSIBLE),

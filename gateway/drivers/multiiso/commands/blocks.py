@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 from gateway.drivers.command import Done, Effect, Malformed, Result, Retry, Risk, Spec
 from gateway.drivers.multiiso.answer import Answer
 from gateway.drivers.multiiso.commands.base import MultiIsoCommand
-from gateway.drivers.multiiso.commands.hazards import cannot_be_undone, is_trailer
 from gateway.drivers.multiiso.framing import Request
+from gateway.model.card_blocks import cannot_be_undone, is_trailer
 from gateway.model.errors import AuthenticationFailed, CardError
 from gateway.model.hexbytes import Byte, Hex, HexOf
 

@@ -8,8 +8,8 @@ from pydantic import AfterValidator, Field, model_validator
 from gateway.drivers.command import Done, Effect, Result, Retry, Risk, Spec
 from gateway.drivers.multiiso.answer import Answer
 from gateway.drivers.multiiso.commands.base import MultiIsoCommand
-from gateway.drivers.multiiso.commands.hazards import is_trailer
 from gateway.drivers.multiiso.framing import Request
+from gateway.model.card_blocks import is_trailer
 from gateway.model.hexbytes import Byte, HexOf
 
 KEY_SLOTS = 32

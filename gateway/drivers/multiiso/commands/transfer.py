@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from gateway.drivers.command import Effect, Malformed, Result, Retry, Risk, Spec
 from gateway.drivers.multiiso.answer import Answer
 from gateway.drivers.multiiso.commands.base import MultiIsoCommand
-from gateway.drivers.multiiso.commands.hazards import frame_can_be_undone
+from gateway.drivers.multiiso.commands.radio_frames import frame_can_be_undone
 from gateway.drivers.multiiso.framing import LONGEST_REQUEST, Request
 from gateway.model.errors import CardError
 from gateway.model.hexbytes import Hex, HexOf
