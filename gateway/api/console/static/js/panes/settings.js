@@ -29,4 +29,7 @@ export function settingsPane(session, id) {
   };
 }
 
-const shown = (value) => (typeof value === "string" && value ? value : JSON.stringify(value).replaceAll(",", ", "));
+function shown(value) {
+  if (Array.isArray(value)) return value.map(shown).join(", ") || "none";
+  return typeof value === "string" && value ? value : JSON.stringify(value);
+}

@@ -25,8 +25,9 @@ export function tracePane(session, id) {
       h("div", { class: "row" },
         select(form, "address", choices, { class: "grow", "aria-label": "Reader" }),
         checkbox(form, "faults", "Faults only", load),
-        button("Refresh", load, { off: task.busy }),
-        button("Save", () => save(`trace-${id}.json`, { bus, exchanges: matching }), { off: !matching.length })),
+        h("div", { class: "row" },
+          button("Refresh", load, { off: task.busy }),
+          button("Save", () => save(`trace-${id}.json`, { bus, exchanges: matching }), { off: !matching.length }))),
       progress(task, !task.result && "Loading…"),
       task.result && (shown.length ? [
         h("p", { class: "muted" }, `The latest ${counted(shown.length, "exchange")}, newest first. Keys are masked.`),

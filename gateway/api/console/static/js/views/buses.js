@@ -9,6 +9,8 @@ import { capitalised, counted, duration, joined } from "../ui/words.js";
 import { demoBar, demoButtons } from "./demo.js";
 import { busState, errorRate, readerState } from "./health.js";
 
+// Two such buses fit side by side.
+const SHORT_UP_TO = 2;
 const CROWDED_FROM = 9;
 const SLOW_ROUND_MS = 1000;
 
@@ -32,7 +34,8 @@ function summary({ buses, readers }) {
 function busPanel(session, bus) {
   const readers = bus.readers.flatMap((id) => session.readers.get(id) ?? []).sort((a, b) => a.address - b.address);
   const taps = session.history.fresh.filter(isTap);
-  return h("section", { key: bus.id, class: ["panel bus", !bus.up && "down"], "aria-label": `Bus ${bus.id}` },
+  const kinds = ["panel bus", !bus.up && "down", readers.length <= SHORT_UP_TO && "short"];
+  return h("section", { key: bus.id, class: kinds, "aria-label": `Bus ${bus.id}` },
     busHeader(session, bus, readers),
     h("ul", { class: ["line", readers.length >= CROWDED_FROM && "crowded"] }, readers.length
       ? readers.map((reader) => station(session, reader, taps.find((tap) => tap.event.reader === reader.id)))
@@ -43,6 +46,7 @@ function busPanel(session, bus) {
 
 function busHeader(session, bus, readers) {
   const state = busState(bus);
+  const round = bus.round_ms === null ? "–" : duration(bus.round_ms);
   const figure = (name, value, kind) => h("div", { class: kind }, h("dt", {}, name), h("dd", {}, value));
   const link = (pane, words) =>
     h("a", { class: "button small", href: linkTo("bus", bus.id, pane), "aria-label": `${words} ${bus.id}` }, words);
@@ -52,10 +56,11 @@ function busHeader(session, bus, readers) {
       h("div", { class: "row" }, h("h3", {}, bus.id), badge(`dot ${state.tone}`, state.words)),
       h("p", {}, joined(bus.protocol, `${bus.baud} baud`, bus.parity !== "none" && `${bus.parity} parity`,
         session.about.demo ? "simulated" : bus.port))),
-    h("dl", { class: "figures" },
-      figure("Online", `${readers.filter((reader) => reader.online).length} of ${readers.length}`),
-      figure("Round", bus.round_ms === null ? "–" : duration(bus.round_ms), ["round", bus.round_ms > SLOW_ROUND_MS && "warn"])),
-    h("div", { class: "row" }, link("discover", "Discover"), link("trace", "Trace")),
+    h("div", { class: "row gauges" },
+      h("dl", { class: "figures" },
+        figure("Online", `${readers.filter((reader) => reader.online).length} of ${readers.length}`),
+        figure("Round", round, ["round", bus.round_ms > SLOW_ROUND_MS && "warn"])),
+      h("div", { class: "row" }, link("discover", "Discover"), link("trace", "Trace"))),
     bus.problem && notice("bad", capitalised(bus.problem)));
 }
 

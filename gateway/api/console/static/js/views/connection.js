@@ -23,7 +23,7 @@ function connection(session) {
     return ["bad", "Offline", `${capitalised(problem.message)}.${stale} The console keeps trying.`];
   }
   if (!about || (session.may("events") && stream.state === "new")) return ["muted", "Connecting"];
-  const warnings = about.warnings.map(capitalised);
+  const warnings = (about.warnings ?? []).map(capitalised);
   if (!session.may("events")) return ["good", "Connected", ...warnings];
   return stream.state === "open" ? ["good", "Live", ...warnings] : ["warn", "Reconnecting", ...warnings];
 }
