@@ -3,6 +3,7 @@
 from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.routing import Route
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from gateway.api import console
@@ -22,7 +23,7 @@ def create_app(parts: Parts, demo_controls: APIRouter | None = None) -> ASGIApp:
     routes = FastAPI(openapi_url=None, redirect_slashes=False)
     routes.state.parts, routes.state.demo = parts, demo_controls is not None
     for router in (*ROUTERS, pages.router, console.router):
-        routes.include_router(router)
+        routes.router.routes += router.routes  # including would build each anew, during the first request
     if demo_controls is not None:
         routes.include_router(demo_controls, dependencies=guarded(access.Scope.ADMIN)["dependencies"])
     for kind in (GatewayError, RequestValidationError, HTTPException):
@@ -44,12 +45,20 @@ async def _refuse(request: Request, error: Exception) -> Response:
             # The first part of each location only says whether it is in the body, the query or a header.
             return problem_response(invalid({**each, "loc": each["loc"][1:]} for each in error.errors()))
         case HTTPException(status_code=405):
-            return problem_response(MethodNotAllowed(f"this route takes no {request.method}"), error.headers)
+            allowed = _methods_of(request) or (error.headers or {}).get("Allow", "")
+            return problem_response(MethodNotAllowed(f"this route takes only {allowed}"), {"Allow": allowed})
         case HTTPException(status_code=404) if request.scope["path"] == STREAM_PATH:
             return problem_response(NotFound("this is a WebSocket. A proxy must pass on the Upgrade header"))
         case HTTPException(status_code=404):
             return problem_response(NotFound("there is no such route. See /docs"))
     return problem_response(InvalidRequest("the request cannot be read"))
+
+
+def _methods_of(request: Request) -> str:
+    """The framework names only those of the first route with this path."""
+    routes = [each for each in request.app.routes if isinstance(each, Route)]
+    here = [each for each in routes if each.path_regex.match(request.scope["path"])]
+    return ", ".join(sorted({method for each in here for method in each.methods or ()}))
 
 
 async def _leave_to_gate(_: Request, error: Exception) -> Response:

@@ -1,6 +1,7 @@
 """The listening socket, TLS, and the HTTP server on them."""
 
 import asyncio
+import asyncio.sslproto
 import resource
 import socket
 import ssl
@@ -27,6 +28,7 @@ _KEEP_ALIVE_S = 75  # longer than clients keep an idle connection, so that no re
 _STALLED_MS = 60_000
 _UNSENT_BYTES = 16 * 1024
 _CLOSE_WITHIN_S = 0.5
+_TLS_BUFFER_BYTES = 17 * 1024  # one record
 
 
 class Server:
@@ -66,6 +68,8 @@ class Server:
         )
         config.load()
         config.ssl = self._tls
+        # asyncio's default of 256 KiB for each connection would be 250 MB at a thousand subscribers.
+        asyncio.sslproto.SSLProtocol.max_size = _TLS_BUFFER_BYTES  # type: ignore[misc]
         server = _Uvicorn(config)
         self._running = server, asyncio.create_task(server.serve([self._socket]), name="server")
 

@@ -15,12 +15,10 @@ from gateway.model.errors import Busy, GatewayError, NotFound
 
 STREAM_PATH = "/v1/events/stream"
 SUBPROTOCOL = "rfid-gateway.v1"
-JOURNAL_HEADER = "Stream-Journal"
-AFTER_HEADER = "Stream-After"
 SUBSCRIBER_LIMIT = 2000
 MESSAGE_LIMIT = 1024
-REVOKED = 1008
 
+_REVOKED = 1008
 _RESTARTING = 1012
 _CLOSE_WITHIN_S = 1.0
 
@@ -70,10 +68,10 @@ class Stream:
 
 async def _send_events(socket: WebSocket, subscription: Subscription, send: Send) -> None:
     headers = []
-    if "after" not in socket.query_params:
+    if not socket.query_params.get("after"):
         # With these, a subscriber can resume even if it is cut off before its first event.
-        start = {JOURNAL_HEADER: subscription.position.journal, AFTER_HEADER: str(subscription.position.seq)}
-        headers = [(name.lower().encode(), value.encode()) for name, value in start.items()]
+        start = subscription.position
+        headers = [(b"stream-journal", start.journal.encode()), (b"stream-after", b"%d" % start.seq)]
     subprotocol = SUBPROTOCOL if SUBPROTOCOL in socket.scope["subprotocols"] else None
     # The server raises the first when the client has gone, and the second when it has itself hung up.
     with suppress(OSError, RuntimeError):
@@ -89,7 +87,7 @@ async def _until_gone(receive: Receive) -> None:
 
 async def _close(send: Send, sending: asyncio.Task[None]) -> None:
     if sending.cancelled():
-        code, reason = REVOKED, "the token is revoked"
+        code, reason = _REVOKED, "the token is revoked"
     else:
         sending.result()
         code, reason = _RESTARTING, "the gateway is stopping"

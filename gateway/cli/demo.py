@@ -1,7 +1,9 @@
 """`rfid-gateway demo`."""
 
+import json
 import logging
 import tempfile
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -60,8 +62,7 @@ async def _demo(listen: str, token: str | None, folder: Path) -> None:
     from gateway.simulator import Simulation, parse_scenario
 
     async def show() -> None:
-        typer.echo(_welcome(gateway, token))
-        await asyncio.gather(_print_events(gateway), simulation.play())
+        await asyncio.gather(_print(gateway, token), simulation.play())
 
     scenario = parse_scenario(files(__package__).joinpath("demo.toml").read_text())
     async with Simulation(scenario) as simulation:
@@ -110,10 +111,10 @@ def _welcome(gateway: "Gateway", token: str | None) -> str:
     return "\n".join(["The gateway is running on simulated buses. Stop it with Ctrl-C.\n", *tables])
 
 
-async def _print_events(gateway: "Gateway") -> None:
-    import json
-
-    with gateway.parts.journal.subscribe(after=0) as subscription:
+async def _print(gateway: "Gateway", token: str | None) -> None:
+    """The gateway outlives a pipe that is closed."""
+    with suppress(BrokenPipeError), gateway.parts.journal.subscribe(after=0) as subscription:
+        typer.echo(_welcome(gateway, token))
         async for message in subscription:
             event = json.loads(message.text)
             if event["type"] != "bus.up":

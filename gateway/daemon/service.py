@@ -67,6 +67,9 @@ async def _reload(gateway: Gateway, load: Callable[[], Settings]) -> None:
             log.error("%s", problem)
         log.error("the config is not reloaded, and nothing has changed")
         status += " with the earlier config: the log says why the new one was refused"
+    except Exception:  # the doors that work must go on working
+        log.exception("the reload failed, and may be applied in part. Please report this")
+        status += " after a reload that failed"
     else:
         log.info("the config is reloaded")
     notify("READY=1", f"STATUS={status}")

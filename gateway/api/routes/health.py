@@ -28,6 +28,7 @@ class About(BaseModel):
     head: int = Field(description="The `seq` of the latest event.", examples=[1042])
     token: str | None = Field(description="The name of yours; null without tokens.", examples=["backend"])
     scopes: list[Scope]
+    warnings: list[str] = Field(description="What is wrong with the journal.", examples=[[]])
     demo: bool = Field(
         description="This is `rfid-gateway demo`: its readers are simulated.", examples=[False]
     )
@@ -53,6 +54,7 @@ async def get_readiness(parts: TheParts) -> Ready:
 
 @router.get("/v1/gateway", summary="This gateway, and what your token may do", **guarded(None))
 async def get_gateway(request: Request, parts: TheParts, caller: TheCaller) -> About:
+    health = parts.journal.health
     return About(
         name=parts.journal.gateway,
         version=__version__,
@@ -60,5 +62,6 @@ async def get_gateway(request: Request, parts: TheParts, caller: TheCaller) -> A
         head=parts.journal.head,
         token=caller.name,
         scopes=[scope for scope in Scope if scope in caller.scopes],
+        warnings=[each for each in (health.problem, health.damage) if each],
         demo=request.app.state.demo,
     )

@@ -38,9 +38,7 @@ class SettingsChange(SettingValues):
 
 
 class SettingsWritten(BaseModel):
-    written: list[str] = Field(
-        description="The names of those that differed.", examples=[["reset_off_time"]]
-    )
+    written: list[str] = Field(description="The names of those that differed.", examples=[["reset_off_time"]])
 
 
 @router.get("", summary="All readers", **guarded(Scope.READ))
