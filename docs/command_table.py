@@ -12,13 +12,13 @@ PAGE = Path(__file__).with_name("commands.md")
 _INTRODUCTION = """\
 # Reader commands
 
-<!-- Generated from the command declarations. To change it, edit those and run: python docs/command_table.py -->
+<!-- Generated from the command declarations. After a change to those, run: python docs/command_table.py -->
 
 Every command of the readers' manuals, with its route. They are for what the [card routes](cards.md) and the
 settings route do not cover, and they tie a backend to one family.
 
 Each route is `POST /v1/readers/{reader}/commands/` followed by the name in the table. The body holds the
-parameters, of which those in brackets are optional. `/docs` on a running gateway has their types and the results.
+parameters, of which those in brackets are optional. A running gateway's `/docs` has types and results.
 
 **Needs** is the token's scope. `confirm` marks what cannot be undone and takes `"confirm": true` as well.
 A `+` means that some parameters need more, as a write to a sector trailer does.

@@ -93,7 +93,7 @@ def _why_nothing(survey: Survey) -> list[str]:
         checks.insert(0, "that the device server passes raw TCP, at the reader's baud rate and parity")
     if parities := [each for each in Parity if _always_refused(survey, each)]:
         checks.append(
-            f"this port refuses parity {' and '.join(parities)}: a reader set to that needs another"
+            f"this port refuses parity {' and '.join(parities)}: a reader set to that needs another adapter"
         )
     checks.append("with --thorough, scan asks every address at every speed, which takes a few minutes")
     return [f"No reader answers on {survey.port}. Heard: {what}. Check:", *(f"  - {each}" for each in checks)]
@@ -126,7 +126,8 @@ def config(finding: Finding) -> str:
 
 def as_json(survey: Survey) -> dict[str, Any]:
     main = main_finding(survey)
-    nothing = {"protocol": None, "baud": None, "parity": None, "choices": {}, "readers": [], "conflicts": []}
+    unknown = dict.fromkeys(("protocol", "baud", "parity"))
+    nothing: dict[str, Any] = {**unknown, "choices": {}, "readers": [], "conflicts": []}
     return {
         "port": survey.port,
         "heard": heard(survey),

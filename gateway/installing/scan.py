@@ -141,7 +141,8 @@ class Scan:
         return [each.line for each in self.survey.findings if not PROTOCOLS[each.line.protocol].party_line]
 
     async def _take_roll(self, line: BusSettings, sounding: Sounding, every_address: bool) -> None:
-        self._progress(*self._steps, f"{describe(line)}: asking who is there")
+        doing = "a reader answers, looking for more" if sounding.answered else "asking every address"
+        self._progress(*self._steps, f"{describe(line)}: {doing}")
         baud = self._baud if is_network(line.port) else line.baud
         async with self._port.opened(line) as bus:
             discovery = await name_readers(bus, sounding.senders, every_address=every_address)

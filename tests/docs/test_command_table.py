@@ -3,10 +3,10 @@ import pytest
 from docs.command_table import PAGE, render
 from gateway.drivers.registry import COMMANDS, FAMILIES
 
-# Copied from the manuals' command overviews. Multi-ISO: both firmwares; `o`, `o+` and `o-` take a type letter.
+# From the manuals' command overviews. Multi-ISO: both firmwares; `o`, `o+` and `o-` take a type letter.
 MANUALS = {
-    "multiiso": """! c . dw dg dn dr ds g h hc hw k m o& o# o+ o- o of og om ox poff pon pr pw q ra r rb rd rp s v
-        w wb wd wp x y + - = l rv wv ar ia it rt ua uc uk * as ik ut z t e f""",
+    "multiiso": """! c . dw dg dn dr ds g h hc hw k m o& o# o+ o- o of og om ox poff pon pr pw q ra r rb
+        rd rp s v w wb wd wp x y + - = l rv wv ar ia it rt ua uc uk * as ik ut z t e f""",
     "feig": """52h 55h 63h 65h 66h 69h 6Ah 71h 80h 81h 82h 83h B1h BFh B3h/18h B3h/22h B0h/01h B0h/02h B0h/22h
         B0h/23h B0h/24h B0h/25h B0h/26h B0h/27h B0h/28h B0h/29h B0h/2Ah B0h/2Bh B0h/2Ch""",
     "gis": """F0 F2 F4 F5 F6 F7 F8 F9 FA FB FF 80 81 82 83 84 85 86 89 8A 8B 8C 8D 8E 05 06 07 08 20 21 22 23

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, cast
 
 from gateway.bus.bus import Bus
@@ -15,6 +16,8 @@ from gateway.model.errors import Timeout, Unsupported
 
 # From 21h on, the address is a printable character, and so may be a command to an ASCII reader.
 _HAILED = range(1, 0x21)
+# Paid 254 times. A slower reader's reply runs into the next call, and then both addresses are asked again.
+_TURNAROUND_S = 0.0005
 
 
 class GisInstalling(Installing):
@@ -31,7 +34,7 @@ class GisInstalling(Installing):
         return None
 
     def call(self, bus: Bus, address: int) -> Exchange[Any]:
-        return GisChannel(bus, address).exchange_for(GetVersion())
+        return replace(GisChannel(bus, address).exchange_for(GetVersion()), busy_s=_TURNAROUND_S)
 
     async def identify(self, bus: Bus, address: int) -> Found:
         channel = GisChannel(bus, address)
