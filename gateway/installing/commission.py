@@ -16,7 +16,7 @@ from gateway.drivers.registry import FAMILY_OF, PROTOCOLS
 from gateway.installing.lines import LineRefused, Port, describe
 from gateway.installing.report import advice, roster
 from gateway.installing.scan import Finding, Progress, Scan, Survey
-from gateway.model.errors import InvalidRequest, Timeout, Unsupported
+from gateway.model.errors import CardError, InvalidRequest, Timeout, Unsupported
 from gateway.model.lines import ProtocolFacts
 
 # Not every manual says how long a restart takes.
@@ -103,7 +103,7 @@ async def _move(
                 # The request to restart has no reply to show that it arrived, so this may be a repeat.
                 await installing.program(bus, address, wanted.address, new.baud)
                 programmed = True
-            except Timeout as error:
+            except (Timeout, CardError) as error:
                 problem = f"writing failed: {error}"
             except (Unsupported, InvalidRequest) as refusal:
                 raise NotCommissioned(f"The reader refuses the new settings: {refusal}.") from None
@@ -123,6 +123,6 @@ async def _answers_as(port: Port, line: BusSettings, wanted: Found) -> bool:
     give_up = loop.time() + _RESTART_S
     async with port.opened(line) as bus:
         while loop.time() < give_up:
-            with suppress(Timeout, Unsupported):
+            with suppress(Timeout, Unsupported, CardError):
                 return await FAMILY_OF[line.protocol].installing.identify(bus, wanted.address) == wanted
     return False

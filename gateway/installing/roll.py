@@ -10,23 +10,29 @@ from gateway.model.errors import BusDown, GatewayError, Timeout
 
 async def name_readers(bus: Bus, known: set[int], *, every_address: bool) -> Discovery:
     """`known` have answered a hail. With `every_address` each is asked, whatever a broadcast has shown."""
-    installing, addresses = (
-        FAMILY_OF[bus.settings.protocol].installing,
-        PROTOCOLS[bus.settings.protocol].addresses,
-    )
+    installing = FAMILY_OF[bus.settings.protocol].installing
+    addresses = PROTOCOLS[bus.settings.protocol].addresses
     quick = await installing.call_roll(bus)
     roll = quick or Roll()
     roll.answered |= known
     if (quick is None or every_address) and installing.call(bus, addresses[0]):
-        sounding = await sound(bus, filter(None, (installing.call(bus, address) for address in addresses)))
-        roll.answered |= sounding.senders
-        roll.suspected |= sounding.suspected
+        await _call_every_address(bus, roll)
+        if len(roll.answered) > 1:  # a party line is worth a second round, for a call that was lost whole
+            await _call_every_address(bus, roll)
     if roll.suspected and not roll.answered and not await is_quiet(bus):
         roll.suspected.clear()  # something talks unasked, which makes every address a suspect
     discovery = Discovery(conflicts=roll.conflicts)
     for address in sorted((roll.answered | roll.suspected).intersection(addresses)):
         await _identify(bus, address, address in roll.answered, discovery)
     return discovery
+
+
+async def _call_every_address(bus: Bus, roll: Roll) -> None:
+    protocol = bus.settings.protocol
+    calls = (FAMILY_OF[protocol].installing.call(bus, address) for address in PROTOCOLS[protocol].addresses)
+    sounding = await sound(bus, filter(None, calls))
+    roll.answered |= sounding.senders
+    roll.suspected |= sounding.suspected
 
 
 async def _identify(bus: Bus, address: int, answered: bool, discovery: Discovery) -> None:

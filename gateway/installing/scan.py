@@ -15,7 +15,7 @@ from gateway.drivers.registry import FAMILY_OF, PROTOCOLS
 from gateway.installing.lines import LineRefused, Port, describe, has_factory_baud
 from gateway.installing.roll import name_readers
 from gateway.installing.sounding import Sounding, is_quiet, sound
-from gateway.model.errors import Timeout
+from gateway.model.errors import CardError, Timeout, Unsupported
 
 Progress = Callable[[int, int, str], None]
 """Steps done, steps in all, and what is being tried."""
@@ -151,7 +151,7 @@ class Scan:
                     baud = await FAMILY_OF[line.protocol].installing.stored_baud(
                         bus, discovery.readers[0].address
                     )
-                except Timeout:
+                except (Timeout, Unsupported, CardError):
                     baud = None
         # A virtual COM port ignores the baud rate, so its reader answers at all of them.
         seen = any(finding.discovery == discovery for finding in self.survey.findings)

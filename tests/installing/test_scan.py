@@ -130,11 +130,28 @@ async def test_reader_whose_reply_runs_into_the_next_request_is_asked_again(prot
 
 @pytest.mark.parametrize("protocol", ["multiiso-ascii", *PARTY_LINES])
 @virtual_time
-async def test_one_lost_request_at_the_start_does_not_hide_a_reader(protocol):
+async def test_one_lost_reply_at_the_start_does_not_hide_a_reader(protocol):
     async with SimulatedBus(protocol) as bus:
         reader = bus.add_reader()
         bus.faults.drop("reply")
         assert found(await scan(bus)) == [(protocol, bus.baud, [reader.address])]
+
+
+@pytest.mark.parametrize("protocol", ["feig", "gis"])
+@virtual_time
+async def test_reader_on_a_party_line_whose_first_reply_is_lost_is_found(protocol):
+    async with SimulatedBus(protocol) as bus:
+        for address in (1, 2, 200):
+            bus.add_reader(address)
+
+        def lose_its_answer_to_a_call(frame):
+            if frame.address == 200 and frame.data[2] != 0x80:  # 80h is FEIG's broadcast hail
+                frame.lost = True
+                bus.faults.hooks.clear()
+
+        bus.faults.hooks.append(lose_its_answer_to_a_call)
+        assert found(await scan(bus)) == [(protocol, bus.baud, [1, 2, 200])]
+        assert not bus.faults.hooks
 
 
 @pytest.mark.parametrize("protocol", PARTY_LINES)
