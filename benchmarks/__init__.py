@@ -1,0 +1,1 @@
+"""Benchmarks: `python -m benchmarks --help`. Results and method are in docs/performance.md."""

@@ -1,0 +1,121 @@
+"""A tap's way to a subscriber: beside a busy reader, from the reply on, and after an outage."""
+
+import random
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from statistics import fmean, median
+from threading import Event
+
+from benchmarks import wire
+from benchmarks.figures import Effort, Figure, ms, percentile
+from benchmarks.installation import Installation, installation
+from benchmarks.simulator import Building, Door, Line, Tap
+from benchmarks.subscriber import Subscriber
+
+_DOORS_IN_A_VOLLEY = 8
+_READ = {"block": 4, "count": 3, "key": {"type": "A", "value": "FFFFFFFFFFFF"}}
+_CLIENTS = 4  # so that a request is always waiting
+_ALLOWANCE_S = 0.003
+
+
+def spread_doors(line: Line) -> list[Door]:
+    """Cards laid on these at one moment meet the round at evenly spaced points."""
+    return [Door(line.id, at) for at in line.addresses[:: max(1, line.readers // _DOORS_IN_A_VOLLEY)]]
+
+
+def tap_latencies(site: Installation, doors: Sequence[Door], volleys: int) -> dict[str, list[float]]:
+    """By bus, from laying a card down to its event. Each volley waits until the last has departed."""
+    latencies = defaultdict(list)
+    chance = random.Random(0)
+    with Subscriber(site.gateway.url) as subscriber:
+        for _ in range(volleys):
+            time.sleep(chance.uniform(0.1, 0.6))
+            taps: list[Tap] = site.simulator.call(Building.place, doors)
+            heard = subscriber.hear("tag.arrived", (tap.uid for tap in taps))
+            for tap in taps:
+                latencies[tap.door.bus].append(heard[tap.uid] - tap.placed_at)
+            site.simulator.call(Building.clear, doors)
+            subscriber.hear("tag.departed", heard)
+    return latencies
+
+
+def reading(effort: Effort) -> Iterator[Figure]:
+    line, volleys = Line("bus", effort.readers), effort.pick(10, 1)
+    desk = Door(line.id, 2)
+    doors = [door for door in spread_doors(line) if door != desk]
+    with installation(line) as site, ThreadPoolExecutor(_CLIENTS) as clients:
+        calm = tap_latencies(site, doors, volleys)[line.id]
+        with Subscriber(site.gateway.url) as subscriber:
+            [tap] = site.simulator.call(Building.place, [desk])
+            subscriber.hear("tag.arrived", [tap.uid])
+        started, stop = time.monotonic(), Event()
+        reads = [clients.submit(_read_flat_out, site, tap, stop) for _ in range(_CLIENTS)]
+        try:
+            busy = tap_latencies(site, doors, volleys)[line.id]
+        finally:
+            stop.set()
+        rate = sum(each.result() for each in reads) / (time.monotonic() - started)
+    basis = (
+        f"mean {ms(fmean(busy))} against {ms(fmean(calm))}, slowest {ms(max(busy))} against {ms(max(calm))}; "
+        f"{rate:.0f} reads a second"
+    )
+    work = "Tap latency beside a reader that is read flat out, against idle"
+    yield Figure(work, fmean(busy) / fmean(calm), "at most", 2, basis)
+
+
+def delivery(effort: Effort) -> Iterator[Figure]:
+    door, heard = Door("bus", 1), {}
+    with installation(Line(door.bus, 1)) as site, Subscriber(site.gateway.url) as subscriber:
+        commits_before, seconds_before = _commits(site)
+        with site.recording() as frames:
+            for _ in range(effort.pick(1000, 5)):
+                [tap] = site.simulator.call(Building.place, [door])
+                heard |= subscriber.hear("tag.arrived", [tap.uid])
+                time.sleep(0.02)
+        commits, seconds = _commits(site)
+    commit_s = (seconds - seconds_before) / (commits - commits_before)
+    latencies = []
+    replies = iter(wire.replies(frames[door.bus]))
+    for uid, heard_at in heard.items():
+        next(reply for reply in replies if bytes.fromhex(uid) in reply.data)
+        latencies.append(heard_at - next(replies).end)  # the list's last frame is its count
+    p99 = percentile(latencies, 99)
+    basis = f"p99 {ms(p99)}, median {ms(median(latencies))}; mean commit {ms(commit_s)}"
+    work = "Reply to subscriber, p99 against a commit + 3 ms"
+    yield Figure(work, p99 / (commit_s + _ALLOWANCE_S), "at most", 1, basis)
+
+
+def replug(effort: Effort) -> Iterator[Figure]:
+    families = {"Multi-ISO": "multiiso-binary", "FEIG": "feig", "GiS": "gis"}
+    lines = [Line(family, effort.readers, protocol) for family, protocol in families.items()]
+    doors = [Door(line.id, at) for line in lines for at in (1, line.readers // 2, line.readers)]
+    slowest = dict.fromkeys(families, 0.0)
+    with installation(*lines) as site, Subscriber(site.gateway.url) as subscriber:
+        for number in range(effort.pick(5, 1)):
+            for line in lines:
+                site.simulator.call(Building.unplug, line.id)
+            time.sleep(0.5 + 0.05 * number)  # the port comes back at another point between two tries
+            taps = site.simulator.call(Building.place, doors)
+            back_at = {line.id: site.simulator.call(Building.replug, line.id) for line in lines}
+            heard = subscriber.hear("tag.arrived", (tap.uid for tap in taps))
+            for (bus, _), uid, _ in taps:
+                slowest[bus] = max(slowest[bus], heard[uid] - back_at[bus])
+    basis = ", ".join(f"{family} {seconds:.1f} s" for family, seconds in slowest.items())
+    work = f"From a port's return to a tap at the last of {effort.readers} readers"
+    yield Figure(work, max(slowest.values()), "at most", 3, basis, " s", 1)
+
+
+def _read_flat_out(site: Installation, tap: Tap, stop: Event) -> int:
+    reads = 0
+    while not stop.is_set():
+        site.gateway.http.post(
+            f"/v1/readers/{tap.door.id}/tags/{tap.uid}/read", json=_READ
+        ).raise_for_status()
+        reads += 1
+    return reads
+
+
+def _commits(site: Installation) -> tuple[float, float]:
+    return site.metric("rfid_journal_commit_seconds_count"), site.metric("rfid_journal_commit_seconds_sum")
