@@ -1,0 +1,62 @@
+"""python -m tests.soak: exits with 1 if the oracle finds anything. See docs/soak.md."""
+
+import argparse
+import asyncio
+import gc
+import logging
+import pickle
+import shutil
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from gateway.model.clock import new_event_loop
+from tests.soak.building import LAYOUTS
+from tests.soak.oracle.rules import judge
+from tests.soak.run import Plan, soak
+from tests.support.virtual_time import VirtualTimeLoop
+
+
+def _plan():
+    parser = argparse.ArgumentParser(prog="python -m tests.soak", description="Soak the gateway in faults.")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--taps", type=int, default=10_000, help="at least this many (default: 10000)")
+    parser.add_argument("--bus", action="append", choices=LAYOUTS, help="only these (default: two of each)")
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("--virtual", action="store_true", help="virtual time, and no faults of the process")
+    mode.add_argument("--without-defence", action="store_true", help="switch the late-reply defence off")
+    options = parser.parse_args()
+    if options.taps < 1:
+        parser.error("--taps must be 1 or more")
+    buses = tuple(options.bus or 2 * list(LAYOUTS))
+    return Plan(options.seed, options.taps, buses, 1.0, options.virtual, options.without_defence)
+
+
+async def _show_progress(history):
+    while True:
+        await asyncio.sleep(30)
+        print(f"{len(history.visits)} taps", file=sys.stderr)
+
+
+def main():
+    plan, directory, started = _plan(), Path(tempfile.mkdtemp(prefix="rfid-soak-")), time.monotonic()
+    logging.basicConfig(filename=directory / "soak.log")
+    gc.set_threshold(2000, 10, 10**9)  # a full collection over the history would hold up the simulator
+    with asyncio.Runner(loop_factory=VirtualTimeLoop if plan.virtual else new_event_loop) as runner:
+        history = runner.run(soak(plan, directory, None if plan.virtual else _show_progress))
+    readers = sum(map(len, history.readers.values()))
+    print(
+        f"Seed {plan.seed}: {len(history.visits)} taps at {readers} simulated readers "
+        f"on {len(plan.buses)} buses, in {time.monotonic() - started:.0f} s"
+    )
+    print("Faults:", ", ".join(f"{count} {name}" for name, count in history.faults.most_common()))
+    verdicts = judge(history)
+    print(*verdicts, sep="\n")
+    if any(verdict.findings for verdict in verdicts):
+        (directory / "history.pickle").write_bytes(pickle.dumps(history))
+        sys.exit(f"The log, the journal and the history are in {directory}")
+    shutil.rmtree(directory)
+
+
+main()

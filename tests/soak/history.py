@@ -1,0 +1,120 @@
+"""All that happened in a run, as plain data. Times are the soak's own monotonic clock, in seconds."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from math import inf
+from typing import NamedTuple
+
+
+@dataclass(slots=True)
+class Span:
+    start: float
+    end: float = inf
+    cause: str = ""
+
+    def overlaps(self, start, end):
+        return self.start <= end and self.end >= start
+
+
+class Search(NamedTuple):
+    """A simulated reader looked for tags on the air."""
+
+    at: float
+    reader: str
+    technologies: tuple
+
+
+class Answer(NamedTuple):
+    """`code` is "ok", that of a problem, or None when the connection broke. `balance` is the card's, then."""
+
+    at: float
+    code: str | None
+    body: dict
+    balance: int | None = None
+
+
+@dataclass(slots=True)
+class Visit:
+    """One tap, by a card that is never used again. A phone has many `uids`."""
+
+    bus: str
+    reader: str
+    technology: str
+    placed: float
+    removed: float = inf
+    uids: list = field(default_factory=list)
+    opening_balance: int | None = None
+    final_balance: int | None = None
+
+    def __str__(self):
+        return f"{self.uids[0]} at {self.reader} from {self.placed:.3f} to {self.removed:.3f}"
+
+
+@dataclass(slots=True)
+class Debit:
+    """`answers` are those to one request and its repeats, all with the same Idempotency-Key."""
+
+    visit: Visit
+    amount: int
+    sent: float
+    answers: list = field(default_factory=list)
+
+
+@dataclass(slots=True)
+class Signal:
+    reader: str
+    outputs: tuple
+    duration_s: float
+    sent: float
+    answer: Answer | None = None
+
+
+class Received(NamedTuple):
+    at: float
+    message: dict
+
+
+class Sample(NamedTuple):
+    """The gateway's process after so many `taps`. Its `life` counts the kills before."""
+
+    life: int
+    taps: int
+    resident_kb: int
+    live_blocks: int
+    tasks: int
+    descriptors: int
+
+
+def _lists():
+    return field(default_factory=lambda: defaultdict(list))
+
+
+@dataclass(slots=True)
+class History:
+    readers: dict = _lists()
+    """Bus: its readers."""
+    visits: list = field(default_factory=list)
+    visit_of: dict = field(default_factory=dict)
+    """UID: its visit."""
+    searches: dict = _lists()
+    """Bus: its searches, in order."""
+    mishaps: dict = _lists()
+    """Bus or reader: the spans in which a frame was lost, damaged or late, or the reader restarted."""
+    outages: dict = _lists()
+    """Bus or reader: the spans in which it was cut off."""
+    kills: list = field(default_factory=list)
+    """From `kill -9` until the next process is ready."""
+    full_disks: list = field(default_factory=list)
+    lags: list = field(default_factory=list)
+    """The spans in which the machine held up the simulator."""
+    highs: dict = _lists()
+    """(Reader, output): the spans in which it was high."""
+    debits: list = field(default_factory=list)
+    signals: list = field(default_factory=list)
+    streams: dict = _lists()
+    """Subscriber: what it received, over all its connections."""
+    samples: list = field(default_factory=list)
+    faults: Counter = field(default_factory=Counter)
+    """How often each fault took effect."""
+    exit_status: int | None = None
+    tracebacks: list = field(default_factory=list)

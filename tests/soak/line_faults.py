@@ -1,0 +1,104 @@
+"""What befalls one bus. The state of its line and its accidents change independently, so they mix."""
+
+import asyncio
+from contextlib import contextmanager
+
+from tests.soak.history import Span
+
+LINE_STATES = {
+    "clean line": {},
+    "echo": {"echo": True},
+    "split replies": {"split_ms": 16, "stray_rate": 0.2},
+    "noise": {"noise_rate": 0.1},
+    "lossy line": {"loss_rate": 0.02, "damage_rate": 0.02},
+    "late replies": {"late_rate": 0.02},
+    "all line faults at once": {
+        **{"echo": True, "split_ms": 8, "stray_rate": 0.1, "noise_rate": 0.03},
+        **{"loss_rate": 0.01, "damage_rate": 0.01, "late_rate": 0.01},
+    },
+}
+_STATE_S = (2.0, 6.0)
+_LATE_MS = (60, 900)
+_BETWEEN_ACCIDENTS_S = (2.0, 14.0)
+_BOOT_S = 0.1
+# The gateway has 5 s to find a hung port or a reader that is back, and the oracle waits for 3 s anyway.
+_FINDING_S = 2.0
+
+
+def _deck(cards, chance):
+    """Each comes once before any comes again."""
+    while True:
+        yield from chance.sample(list(cards), len(cards))
+
+
+async def vary_line(line, chance):
+    faults, history, now = line.sim.faults, line.history, asyncio.get_running_loop().time
+    for name in _deck(LINE_STATES, chance):
+        state = {**LINE_STATES[name], "late_ms": chance.uniform(*_LATE_MS)}
+        before = {key: getattr(faults, key) for key in state}
+        span = Span(now(), cause="noise on a line without frames")
+        if "noise_rate" in state and not line.sim.family.party_line:
+            history.mishaps[line.id].append(span)  # noise becomes a part of the reply
+        history.faults[name] += 1
+        try:
+            for key, value in state.items():
+                setattr(faults, key, value)
+            await asyncio.sleep(chance.uniform(*_STATE_S))
+        finally:
+            span.end = now()
+            for key, value in before.items():
+                setattr(faults, key, value)
+
+
+class Accidents:
+    def __init__(self, line, chance):
+        self._line, self._sim, self._history, self._chance = line, line.sim, line.history, chance
+        self._now = asyncio.get_running_loop().time
+        self._unplugged = asyncio.Lock()
+
+    async def happen(self, pace):
+        accidents = (self.restart, self.restart, self.cut_power, self.unplug, self.hang, self.stall)
+        for accident in _deck(accidents, self._chance):
+            await asyncio.sleep(self._chance.uniform(*_BETWEEN_ACCIDENTS_S) / pace)
+            await accident()
+
+    async def restart(self):
+        id, door = self._chance.choice(list(self._line.doors.items()))
+        door.restart()
+        self._history.faults["reader restart"] += 1
+        self._history.mishaps[id].append(Span(self._now(), self._now() + _BOOT_S, "reader restart"))
+
+    async def cut_power(self):
+        id, door = self._chance.choice(list(self._line.doors.items()))
+        with self._outage(id, "reader without power", _FINDING_S, door.power_off, door.power_on):
+            await asyncio.sleep(self._chance.uniform(0.3, 4))
+
+    async def unplug(self):
+        async with self._unplugged:
+            with self._outage(self._line.id, "unplugged port", 0, self._sim.unplug, self._sim.replug):
+                await asyncio.sleep(self._chance.uniform(0.3, 2))
+
+    async def hang(self):
+        self._sim.hang()
+        self._note(self._line.id, Span(self._now(), self._now() + _FINDING_S, "hung port"))
+        await asyncio.sleep(_FINDING_S)
+
+    async def stall(self):
+        seconds, both_ways = self._chance.uniform(0.1, 2.5), self._chance.random() < 0.5
+        self._sim.stall(seconds, requests_too=both_ways)
+        self._note(self._line.id, Span(self._now(), self._now() + seconds, "stalled link"))
+        await asyncio.sleep(seconds)
+
+    def _note(self, where, span):
+        self._history.faults[span.cause] += 1
+        self._history.outages[where].append(span)
+
+    @contextmanager
+    def _outage(self, where, cause, finding_s, begin, end):
+        self._note(where, span := Span(self._now(), cause=cause))
+        begin()
+        try:
+            yield
+        finally:
+            end()
+            span.end = self._now() + finding_s

@@ -1,0 +1,22 @@
+"""Every rule, in the order of the report."""
+
+from tests.soak.oracle import debits, outputs, process, streams, taps
+from tests.soak.oracle.timeline import Timeline
+
+
+def judge(history):
+    timeline = Timeline(history)
+    verdicts = [
+        taps.right_door(history),
+        taps.two_rounds(history, timeline),
+        taps.long_stay(history, timeline),
+        taps.one_arrival_and_one_departure(history),
+        streams.each_event_once(history),
+        streams.published_is_saved(history),
+        debits.true_answers(history),
+        outputs.none_left_high(history, timeline),
+        outputs.confirmed_is_done(history),
+    ]
+    if history.exit_status is not None:
+        verdicts += [process.stays_flat(history), process.no_crash(history)]
+    return verdicts

@@ -1,0 +1,91 @@
+"""When a bus worked, and when it made its rounds. All of it comes from the simulator, none from the gateway."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from math import inf
+
+from tests.soak.history import Span
+
+# One poll may search this often: it lists, selects to confirm, and lists again. Only on a bus with one
+# reader is there no other reader's search to show where a poll ends.
+_SEARCHES_OF_A_LONE_POLL = 3
+_LONG_LAG_S = 0.2
+
+
+class _Spans:
+    """Finds the spans that overlap a time, quickly."""
+
+    def __init__(self, spans):
+        self._endless = [span for span in spans if span.end == inf]
+        self._by_second = defaultdict(list)
+        for span in spans:
+            for second in range(int(span.start), int(span.end) + 1) if span.end < inf else ():
+                self._by_second[second].append(span)
+
+    def during(self, start, end):
+        near = (span for second in range(int(start), int(end) + 1) for span in self._by_second[second])
+        return [span for span in (*near, *self._endless) if span.overlaps(start, end)]
+
+
+def gaps_between(spans, start, end):
+    """The stretches from `start` to `end` that no span covers."""
+    for span in sorted(spans, key=lambda each: each.start):
+        if span.start > start:
+            yield start, min(span.start, end)
+        start = max(start, span.end)
+    if start < end:
+        yield start, end
+
+
+class Timeline:
+    def __init__(self, history):
+        self._history = history
+        self._bus_of = {reader: bus for bus, readers in history.readers.items() for reader in readers}
+        shared = [*map(self._since_last_saved_tap, history.kills)]
+        shared += [lag for lag in history.lags if lag.end - lag.start > _LONG_LAG_S]
+        self._outages, self._troubles = {}, {}
+        for reader, bus in self._bus_of.items():
+            outages = [*shared, *history.outages[bus], *history.outages[reader]]
+            self._outages[reader] = _Spans(outages)
+            self._troubles[reader] = _Spans(
+                [*outages, *history.mishaps[bus], *history.mishaps[reader], *history.lags]
+            )
+
+    def _since_last_saved_tap(self, kill):
+        """A tap dies with the process until it is saved, which is sure once a later one has been published."""
+        history = self._history
+        placed = [
+            history.visit_of[message["tag"]["uid"]].placed
+            for at, message in history.streams["backend"]
+            if at < kill.start
+            and message["type"] == "tag.arrived"
+            and message["tag"]["uid"] in history.visit_of
+        ]
+        return Span(max([kill.start - 3, *placed]), kill.end, kill.cause)
+
+    def outages(self, reader, start, end):
+        """The spans in which the gateway could not reach the reader."""
+        return self._outages[reader].during(start, end)
+
+    def troubles(self, reader, start, end):
+        """Outages, and the spans in which some frame on the bus did not arrive whole and in time."""
+        return self._troubles[reader].during(start, end)
+
+    def has_two_rounds(self, visit, start, end):
+        """A round has passed when each reader of the bus that has power has searched its field."""
+        history = self._history
+        readers = history.readers[visit.bus]
+        powered = [
+            reader
+            for reader in readers
+            if reader == visit.reader or not any(s.overlaps(start, end) for s in history.outages[reader])
+        ]
+        rounds = 2 * (_SEARCHES_OF_A_LONE_POLL if len(powered) == 1 else 1)
+        searches, waiting = history.searches[visit.bus], set(powered)
+        first, last = (bisect_left(searches, at, key=lambda search: search.at) for at in (start, end))
+        for search in searches[first:last]:
+            if search.reader != visit.reader or visit.technology in search.technologies:
+                waiting.discard(search.reader)
+            if not waiting:
+                rounds, waiting = rounds - 1, set(powered)
+        return rounds <= 0

@@ -1,0 +1,153 @@
+"""One run: faults and taps until there are enough, then a calm in which everything must come to rest."""
+
+import asyncio
+import random
+from contextlib import AsyncExitStack, suppress
+from dataclasses import dataclass
+
+from tests.soak.backend import Backend, Subscriber
+from tests.soak.building import LAYOUTS, Line
+from tests.soak.history import History, Span
+from tests.soak.hosts import OwnProcess, SameLoop
+from tests.soak.line_faults import Accidents, vary_line
+from tests.soak.process_faults import ProcessFaults
+from tests.soak.visitors import VALUE_BLOCK, Visitors
+from tests.support.process import PATIENCE_S
+from tests.support.virtual_time import until
+
+# The gateway allows a reply 50 ms more than it needs, of which a split reply takes 16.
+_LAG_S = 0.025
+_TICK_S = 0.01
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`buses` names a layout for each bus. `pace` makes accidents more frequent."""
+
+    seed: int
+    taps: int
+    buses: tuple
+    pace: float = 1.0
+    virtual: bool = False
+    without_defence: bool = False
+
+    def chance(self, name):
+        return random.Random(f"{self.seed} {name}")
+
+
+async def soak(plan, directory, beside=None):
+    """Returns the history. `beside` gets it at the start, and runs until the taps end."""
+    history = History()
+    async with AsyncExitStack() as stack:
+        lines = await open_lines(plan, history, stack)
+        buses = [line.config for line in lines]
+        if plan.virtual:
+            host = SameLoop(directory, buses)
+        else:
+            host = OwnProcess(directory, buses, history, without_defence=plan.without_defence)
+        async with host:
+            await _Run(plan, host, lines, history).run(beside)
+    return history
+
+
+async def open_lines(plan, history, stack):
+    return [
+        await stack.enter_async_context(
+            Line(f"{name}-{n}", LAYOUTS[name], history, plan.chance(n).getrandbits(32))
+        )
+        for n, name in enumerate(plan.buses, 1)
+    ]
+
+
+class _Run:
+    def __init__(self, plan, host, lines, history):
+        self._plan, self._host, self._lines, self._history = plan, host, lines, history
+        self._purses = {}
+        self._backend = Backend(host, lines, self._purses, history, plan.chance("backend"))
+
+    async def run(self, beside):
+        host, history, chance = self._host, self._history, self._plan.chance("subscriber")
+
+        def pause():
+            return chance.uniform(0.01, 3) if chance.random() < 0.02 else None
+
+        live = [
+            Subscriber("backend", host, history, on_event=self._backend.on_event),
+            Subscriber("comes and goes", host, history, pause=pause),
+        ]
+        async with asyncio.TaskGroup() as tasks:
+            running = [tasks.create_task(each.follow()) for each in live]
+            await self._until_readers(lambda reader: reader["online"])
+            if not self._plan.virtual:
+                running += [
+                    tasks.create_task(self._watch_for_lags()),
+                    tasks.create_task(host.keep_sampling()),
+                ]
+            await self._storm(beside)
+            await self._calm()
+            live.append(Subscriber("replays all at the end", host, history))
+            running.append(tasks.create_task(live[-1].follow()))
+            await self._until_caught_up(live)
+            for task in running:
+                task.cancel()
+        for uid, card in self._purses.items():
+            history.visit_of[uid].final_balance = card.value(VALUE_BLOCK)
+
+    async def _storm(self, beside):
+        plan, history = self._plan, self._history
+        accidents = [Accidents(line, plan.chance(f"accidents {line.id}")) for line in self._lines]
+        async with asyncio.TaskGroup() as tasks:
+            faults = [tasks.create_task(each.happen(plan.pace)) for each in accidents]
+            faults += [tasks.create_task(vary_line(line, plan.chance(line.id))) for line in self._lines]
+            faults += [tasks.create_task(beside(history))] if beside else []
+            process = None
+            if not plan.virtual:
+                process_faults = ProcessFaults(self._host, history, accidents[:2], plan.chance("process"))
+                process = tasks.create_task(process_faults.happen(plan.taps))
+
+            def enough():
+                return len(history.visits) >= plan.taps and (not process or process.done())
+
+            await asyncio.gather(
+                *(
+                    Visitors(line, door, self._purses, plan.chance(door)).come(enough)
+                    for line in self._lines
+                    for door in line.doors
+                )
+            )
+            for task in faults:
+                task.cancel()
+
+    async def _calm(self):
+        """What is not at rest after this is for the oracle to report."""
+        doors = [door for line in self._lines for door in line.doors.values()]
+        with suppress(TimeoutError):
+            await self._until_readers(lambda reader: reader["online"] and not reader["tags"])
+        await asyncio.gather(*self._backend.requests)
+        with suppress(AssertionError):
+            await until(lambda: not any(any(door.outputs.values()) for door in doors), PATIENCE_S)
+
+    async def _until_readers(self, condition):
+        async with asyncio.timeout(PATIENCE_S):
+            while not all(map(condition, (await self._get("readers"))["readers"])):
+                await asyncio.sleep(0.2)
+
+    async def _until_caught_up(self, subscribers):
+        with suppress(TimeoutError):
+            async with asyncio.timeout(PATIENCE_S):
+                while True:
+                    await asyncio.sleep(0.2)
+                    page = await self._get("events", **subscribers[0].position)
+                    if not page["events"] and all(s.position == subscribers[0].position for s in subscribers):
+                        return
+
+    async def _get(self, path, **query):
+        return (await self._host.http.get(f"{self._host.url}/v1/{path}", params=query)).json()
+
+    async def _watch_for_lags(self):
+        now = asyncio.get_running_loop().time
+        while True:
+            before = now()
+            await asyncio.sleep(_TICK_S)
+            if now() - before > _TICK_S + _LAG_S:
+                self._history.lags.append(Span(before, now(), "the machine held up the simulator"))
