@@ -1,6 +1,5 @@
 """Tokens, scopes, and a gateway that goes away and comes back."""
 
-import shutil
 from types import SimpleNamespace
 
 import pytest
@@ -21,6 +20,9 @@ TOKENS = [
     token_entry("viewer", "viewer", ["read"]),
     token_entry("listener", "listener", ["events"]),
 ]
+NO_UPGRADE = """window.WebSocket = class extends WebSocket {
+    constructor(url, protocols) { super(String(url).replace("stream", "nowhere"), protocols); }
+};"""
 
 
 @pytest.fixture(scope="module")
@@ -135,13 +137,23 @@ def test_socket_that_looks_open_and_brings_nothing_is_replaced(site, visit):
     expect(entries(page, "30000001")).to_have_count(1)
 
 
-def test_gateway_that_comes_back_with_a_new_journal_shows_the_gap(site, visit):
+def test_stream_that_will_not_open_is_explained(site, visit):
+    page = visit(site, script=NO_UPGRADE)
+    sign_in(page, TOKEN)
+    expect(page.get_by_text("A proxy must pass on WebSockets")).to_be_visible()
+    expect(connection(page)).to_have_text("Reconnecting")
+    expect(reader(page, "door")).to_contain_text("Online")
+
+
+def test_gateway_that_comes_back_with_a_damaged_journal_shows_the_gap_and_the_cause(site, visit):
     page = signed_in(site, visit)
     site.gateway.kill()
     expect(connection(page)).to_have_text("Offline")
-    shutil.rmtree(site.gateway.state_dir)
+    for file in site.gateway.state_dir.glob("journal.db*"):
+        file.write_bytes(b"damaged" * 1000)
     site.gateway.start()
     tap(site, "40000001")
     expect(entries(page).nth(0)).to_contain_text("40000001")
     expect(entries(page).nth(1)).to_contain_text("Events are missing")
     expect(reader(page, "door")).to_contain_text("Online")
+    expect(page.get_by_role("alert")).to_contain_text("damaged")

@@ -89,3 +89,6 @@ def test_card_can_be_left_on_a_reader_and_taken_away(demo, visit):
     expect(reader(page, "lab")).to_contain_text("045A6B7C8D9E80")
     button(page, "Take visitor-pass from lab").click()
     expect(reader(page, "lab")).to_contain_text("No tag")
+    page.get_by_role("radio", name="drill-label").check()
+    button(page, "Place drill-label on lab").click()
+    expect(page.get_by_text("lab does not look for ISO 15693 cards.")).to_be_visible()

@@ -11,7 +11,17 @@ from playwright.sync_api import expect
 from gateway.simulator import BlockingBus
 from gateway.simulator.cards import Classic1K, Ntag213
 from tests.support.browser import DESKTOP, PHONE, needs_chromium
-from tests.support.console import KEEP_SOCKETS, bus, button, connection, entries, open_sheet, reader
+from tests.support.console import (
+    FAINT_TEXT,
+    KEEP_SOCKETS,
+    OVERFLOW,
+    bus,
+    button,
+    connection,
+    entries,
+    open_sheet,
+    reader,
+)
 from tests.support.process import GatewayProcess
 
 pytestmark = needs_chromium
@@ -66,7 +76,9 @@ def site(tmp_path_factory):
             ],
         }
         gateway = running.enter_context(GatewayProcess(folder, config))
-        gateway.wait_until_online()
+        # The full bus takes longer, and the tests that need it wait for it.
+        paths = [f"/v1/readers/{each['id']}" for each in few]
+        gateway.wait_for(lambda: all(gateway.http.get(path).json()["online"] for path in paths))
         yield SimpleNamespace(url=gateway.url, gateway=gateway, east=east, door=door)
 
 
@@ -76,18 +88,6 @@ def tap(site, page, uid):
     expect(reader(page, "door")).to_contain_text(uid)
     site.door.remove(card)
     expect(reader(page, "door")).to_contain_text("No tag")
-
-
-def test_buses_are_drawn_with_their_readers_and_no_demo_controls(site, visit):
-    page = visit(site)
-    expect(page.get_by_text("1 bus down · 35 of 35 readers online")).to_be_visible()
-    expect(reader(page, "desk")).to_contain_text("A1B2C3D4")
-    expect(bus(page, "floors").get_by_role("listitem")).to_contain_text([f"#{n}" for n in range(1, 33)])
-    expect(bus(page, "spare")).to_contain_text("Down")
-    expect(bus(page, "spare")).to_contain_text("names no reader")
-    expect(page.get_by_role("button", name="Unplug")).to_have_count(0)
-    assert site.gateway.http.get("/demo").status_code == 404
-    assert site.gateway.http.post("/demo/readers/door/unplug").status_code == 404
 
 
 def test_text_from_cards_readers_and_config_stays_text(site, visit):
@@ -147,6 +147,7 @@ def test_memory_is_a_hex_table_and_a_wrong_key_is_explained(site, visit):
     )
     expect(sheet.locator("tbody tr")).to_have_count(2)
     page.go_back()
+    expect(sheet).to_be_hidden()
     expect(open_sheet(page, "door", "Memory")).to_contain_text("No tag at this reader")
 
 
@@ -202,6 +203,7 @@ def test_keyboard_reaches_a_reader_and_focus_outlives_refreshes(site, visit):
     expect(button(page, "Close")).to_be_focused()
     page.keyboard.press("Escape")
     expect(door).to_be_focused()
+    expect(page).to_have_url(f"{site.url}/")
     page.get_by_role("link", name="Skip to the taps").press("Enter")
     for _ in ("Pause", "filter", "kind", "copy"):
         page.keyboard.press("Tab")
@@ -226,29 +228,23 @@ def test_page_left_open_keeps_a_bounded_history_with_its_faults(site, visit):
     expect(entries(page, "Bus down")).to_have_count(1)
 
 
-OVERFLOW = """() => [document.documentElement, ...document.querySelectorAll("#sheet-body, #tap-list, .reader")]
-    .filter((each) => each.scrollWidth > each.clientWidth + 1).map((each) => each.id || each.className || "page")"""
-FAINT_TEXT = """() => {
-    const channels = (colour) => colour.match(/[\\d.]+/g).map(Number);
-    const linear = (c) => (c <= 10.3 ? c / 3294.6 : ((c / 255 + 0.055) / 1.055) ** 2.4);
-    const light = ([r, g, b]) => 0.2126 * linear(r) + 0.7152 * linear(g) + 0.0722 * linear(b) + 0.05;
-    const ground = (element) => {
-        const colour = channels(getComputedStyle(element).backgroundColor);
-        return colour[3] === 0 ? ground(element.parentElement) : colour;
-    };
-    return [...document.querySelectorAll("body *")].filter((element) => {
-        if (!element.checkVisibility() || ![...element.childNodes].some((node) => node.data?.trim())) return false;
-        const ratio = light(channels(getComputedStyle(element).color)) / light(ground(element));
-        return Math.max(ratio, 1 / ratio) < 4.5;
-    }).map((element) => element.textContent);
-}"""
+def test_buses_are_drawn_with_their_readers_and_no_demo_controls(site, visit):
+    page = visit(site)
+    expect(page.get_by_text("1 bus down · 35 of 35 readers online")).to_be_visible()
+    expect(reader(page, "desk")).to_contain_text("A1B2C3D4")
+    expect(bus(page, "floors").get_by_role("listitem")).to_contain_text([f"#{n}" for n in range(1, 33)])
+    expect(bus(page, "spare")).to_contain_text("Down")
+    expect(bus(page, "spare")).to_contain_text("names no reader")
+    expect(page.get_by_role("button", name="Unplug")).to_have_count(0)
+    assert site.gateway.http.get("/demo").status_code == 404
+    assert site.gateway.http.post("/demo/readers/door/unplug").status_code == 404
 
 
 @pytest.mark.parametrize(
     ("screen", "scheme"), [(PHONE, "light"), (DESKTOP, "dark")], ids=["phone-light", "desktop-dark"]
 )
 def test_every_view_fits_the_screen_and_has_enough_contrast(site, visit, screen, scheme):
-    page = visit(site, color_scheme=scheme, **screen)
+    page = visit(site, screen=screen, scheme=scheme)
     views = {
         "buses": reader(page, LONG_NAME),
         "taps": entries(page).first,

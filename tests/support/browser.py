@@ -12,21 +12,25 @@ CHROMIUM = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", 
 
 needs_chromium = pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium: sudo apt-get install chromium")
 
-DESKTOP = {"viewport": {"width": 1360, "height": 860}}
-PHONE = {"viewport": {"width": 320, "height": 640}, "has_touch": True}
+DESKTOP = {"width": 1360, "height": 860}
+PHONE = {"width": 320, "height": 640}
 
 
 @contextmanager
 def chromium():
-    """While it is open, its event loop counts as running on this thread, and no async test can run."""
+    """A browser profile. While it is open its event loop counts as running, and no async test can run."""
     expect.set_options(timeout=PATIENCE_S * 1000)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu"])
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-gpu"])
+        profile = browser.new_context(locale="en-GB", reduced_motion="reduce")
+        profile.set_default_timeout(PATIENCE_S * 1000)
+        profile.new_page()  # keeps the window, which costs more to open than a tab
+        yield profile
 
 
 @contextmanager
-def watched_page(browser, url, *, script=None, **options):
-    """A page in a profile of its own. `script` runs before the page's own.
+def watched_page(profile, url, *, script=None, screen=DESKTOP, scheme="light"):
+    """A new tab. `script` runs before the page's own.
 
     It fails the test for an uncaught error, a breach of the content security policy, or a request elsewhere.
     """
@@ -42,15 +46,16 @@ def watched_page(browser, url, *, script=None, **options):
         if not request.url.removeprefix("blob:").startswith(url.partition("#")[0]):
             faults.append(f"a request to {request.url}")
 
-    settled = {"locale": "en-GB", "reduced_motion": "reduce", **DESKTOP}
-    with browser.new_context(**settled | options) as context:
-        context.set_default_timeout(PATIENCE_S * 1000)
+    with profile.new_page() as page:
+        page.set_viewport_size(screen)
+        page.emulate_media(color_scheme=scheme)
         if script:
-            context.add_init_script(script)
-        page = context.new_page()
+            page.add_init_script(script)
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("console", logged)
         page.on("request", requested)
         page.goto(url)
         yield page
+        profile.set_offline(False)
+        page.evaluate("localStorage.clear()")
     assert not faults

@@ -1,4 +1,4 @@
-"""The parts of the console's page, found as a user finds them."""
+"""The parts of the console's page, found as a user finds them, and scripts that inspect it."""
 
 KEEP_SOCKETS = """
     window.sockets = [];
@@ -7,6 +7,28 @@ KEEP_SOCKETS = """
     };
 """
 """A script that lets a test reach the page's WebSockets."""
+
+OVERFLOW = """() => [...document.querySelectorAll("html, #sheet-body, #tap-list, .reader")]
+    .filter((each) => each.scrollWidth > each.clientWidth + 1)
+    .map((each) => each.id || each.className || "page")"""
+"""Lists what scrolls sideways."""
+
+FAINT_TEXT = """() => {
+    const channels = (colour) => colour.match(/[\\d.]+/g).map(Number);
+    const linear = (c) => (c <= 10.3 ? c / 3294.6 : ((c / 255 + 0.055) / 1.055) ** 2.4);
+    const light = ([r, g, b]) => 0.2126 * linear(r) + 0.7152 * linear(g) + 0.0722 * linear(b) + 0.05;
+    const ground = (element) => {
+        const colour = channels(getComputedStyle(element).backgroundColor);
+        return colour[3] === 0 ? ground(element.parentElement) : colour;
+    };
+    return [...document.querySelectorAll("body *")].filter((element) => {
+        const hasText = [...element.childNodes].some((node) => node.data?.trim());
+        if (!hasText || !element.checkVisibility()) return false;
+        const ratio = light(channels(getComputedStyle(element).color)) / light(ground(element));
+        return Math.max(ratio, 1 / ratio) < 4.5;
+    }).map((element) => element.textContent);
+}"""
+"""Lists text with less contrast than WCAG asks for at level AA."""
 
 
 def bus(page, name):

@@ -28,7 +28,9 @@ export class Api {
     const url = new URL(`v1/events/stream?${new URLSearchParams(query)}`, location.href);
     url.protocol = url.protocol.replace("http", "ws");
     // A subprotocol may hold fewer characters than a URL.
-    const escaped = utf8(this.token).map((byte) => `%${byte.toString(16).padStart(2, "0")}`).join("");
+    const escaped = utf8(this.token)
+      .map((byte) => `%${byte.toString(16).padStart(2, "0")}`)
+      .join("");
     return new WebSocket(url, ["rfid-gateway.v1", ...(this.token ? [`bearer.${escaped}`] : [])]);
   }
 
@@ -47,7 +49,10 @@ export class Api {
     if (response.status === 204) return null;
     const answer = parse(text);
     if (response.ok && answer) return answer;
-    throw new Problem(answer?.detail ?? `something else answers in the gateway's place (${response.status})`, response.status);
+    throw new Problem(
+      answer?.detail ?? `something else answers in the gateway's place (${response.status})`,
+      response.status,
+    );
   }
 }
 

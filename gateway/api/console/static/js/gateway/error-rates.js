@@ -15,8 +15,9 @@ export class ErrorRates {
     for (const { id, exchanges, timeouts, bad_frames } of readers) {
       const sample = { time: now, exchanges, errors: timeouts + bad_frames };
       // Counters that have fallen belong to a bus that has started again.
-      const kept = (before.get(id) ?? []).filter((old) =>
-        now - old.time <= WINDOW_MS && old.exchanges <= exchanges && old.errors <= sample.errors);
+      const kept = (before.get(id) ?? []).filter(
+        (old) => now - old.time <= WINDOW_MS && old.exchanges <= exchanges && old.errors <= sample.errors,
+      );
       const [first = sample] = kept;
       if (exchanges > first.exchanges) {
         this.#rates.set(id, Math.min(1, (sample.errors - first.errors) / (exchanges - first.exchanges)));

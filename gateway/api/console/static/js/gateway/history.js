@@ -31,7 +31,8 @@ export class History {
 
   #depart({ reader, tag, time }) {
     const visit = this.entries.find(
-      ({ present, event }) => present && event.reader === reader && event.tag.uid === tag.uid);
+      ({ present, event }) => present && event.reader === reader && event.tag.uid === tag.uid,
+    );
     if (!visit) return;
     visit.present = false;
     visit.stayedMs = Math.max(0, Date.parse(time) - Date.parse(visit.event.time));

@@ -2,7 +2,8 @@
 
 const NAME = `rfid-gateway.token ${location.pathname}`;
 
-export const savedToken = () => tolerant(() => sessionStorage.getItem(NAME) ?? localStorage.getItem(NAME)) ?? "";
+export const savedToken = () =>
+  tolerant(() => sessionStorage.getItem(NAME) ?? localStorage.getItem(NAME)) ?? "";
 
 export function saveToken(token, lasting) {
   tolerant(() => (lasting ? localStorage : sessionStorage).setItem(NAME, token));

@@ -6,11 +6,13 @@ const RECENT_EVENTS = 400;
 export class Stream {
   /** `new` until the first attempt has ended, then `open` or `lost`. */
   state = "new";
+  /** Attempts in a row that have failed. */
+  failures = 0;
   #api;
   #listener;
   #socket = null;
   #position = null;
-  #owed = null;
+  #behind = false;
   #begun = false;
 
   /** `listener` has `received(message)` and `changed()`. */
@@ -24,8 +26,8 @@ export class Stream {
     this.#position ??= { journal, after: Math.max(0, head - RECENT_EVENTS) };
     // After a sleep or a change of network a socket can look open and be dead. Only the events that
     // it fails to bring show that.
-    if (this.#owed !== null && this.state === "open") this.close();
-    this.#owed = this.#socket && head > this.#position.after ? head : null;
+    if (this.#behind) this.close();
+    this.#behind = this.state === "open" && head > this.#position.after;
     if (!this.#socket) this.#open();
   }
 
@@ -41,9 +43,11 @@ export class Stream {
     const socket = (this.#socket = this.#api.openStream(this.#position));
     socket.onopen = () => {
       this.state = "open";
+      this.failures = 0;
       this.#listener.changed();
     };
     socket.onclose = () => {
+      if (this.state !== "open") this.failures++;
       this.close();
       this.#listener.changed();
     };
@@ -53,7 +57,7 @@ export class Stream {
   #receive(message) {
     const gap = message.type === "stream.gap";
     this.#position = { journal: message.journal, after: gap ? message.resume_after : message.seq };
-    this.#owed = null;
+    this.#behind = false;
     // That the journal begins later than we first asked is no loss.
     if (this.#begun || !(gap && message.reason === "too_old")) this.#listener.received(message);
     this.#begun = true;

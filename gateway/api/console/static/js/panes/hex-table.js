@@ -13,16 +13,30 @@ export function hexTable({ tag, first, data, block_size }) {
     const groups = chunks(block, GROUP);
     return [
       first + index,
-      h("div", { class: ["bytes", block.every((byte) => byte === "00") && "muted"] },
-        groups.map((group) => [h("span", {}, group.join(" ")), " "])),
-      h("div", { class: "text" }, groups.map((group) => h("span", {}, group.map(letter).join("")))),
+      h(
+        "div",
+        { class: ["bytes", block.every((byte) => byte === "00") && "muted"] },
+        groups.map((group) => [h("span", {}, group.join(" ")), " "]),
+      ),
+      h(
+        "div",
+        { class: "text" },
+        groups.map((group) => h("span", {}, group.map(letter).join(""))),
+      ),
     ];
   });
-  return table({ class: "hex" }, joined(tag.uid, tagKind(tag), counted(bytes.length, "byte")), ["Block", "Hex", "Text"], rows);
+  return table(
+    { class: "hex" },
+    joined(tag.uid, tagKind(tag), counted(bytes.length, "byte")),
+    ["Block", "Hex", "Text"],
+    rows,
+  );
 }
 
 function chunks(list, size) {
-  return Array.from({ length: Math.ceil(list.length / size) }, (_, index) => list.slice(index * size, (index + 1) * size));
+  return Array.from({ length: Math.ceil(list.length / size) }, (_, index) =>
+    list.slice(index * size, (index + 1) * size),
+  );
 }
 
 function letter(byte) {

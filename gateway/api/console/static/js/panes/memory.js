@@ -6,8 +6,17 @@ import { Task } from "../ui/task.js";
 import { joined, tagKind } from "../ui/words.js";
 import { hexTable } from "./hex-table.js";
 
-const KEYS = [["A", "Key A"], ["B", "Key B"], ["name", "Named in the config"]];
-const BANKS = [["user", "User"], ["epc", "EPC"], ["tid", "TID"], ["reserved", "Reserved"]];
+const KEYS = [
+  ["A", "Key A"],
+  ["B", "Key B"],
+  ["name", "Named in the config"],
+];
+const BANKS = [
+  ["user", "User"],
+  ["epc", "EPC"],
+  ["tid", "TID"],
+  ["reserved", "Reserved"],
+];
 // Otherwise 16, which all other tags have but the smallest.
 const USUAL_COUNT = { "icode-uid": 1, "iso18000-3m3": 2 };
 
@@ -21,7 +30,8 @@ export function memoryPane(session, id) {
     const asked = tag;
     const body = { block: Number(form.block), count: Number(form.count || usualCount(tag)) };
     if (keyChoices(tag).length && form.key !== "none") {
-      body.key = form.key === "name" ? { name: form.name.trim() } : { type: form.key, value: form.value.trim() };
+      body.key =
+        form.key === "name" ? { name: form.name.trim() } : { type: form.key, value: form.value.trim() };
     }
     if (hasBanks(tag)) body.bank = form.bank;
     const answer = await session.api.post(`v1/readers/${id}/tags/${tag.uid}/read`, body);
@@ -47,13 +57,27 @@ export function memoryPane(session, id) {
     };
     const choices = reader.tags.map((each) => [each.uid, joined(each.uid, tagKind(each))]);
     return [
-      h("form", { class: "fields", onsubmit: submit },
-        field("Tag", select(form, "uid", present ? choices : [["", "None now: hold it to the reader"]]), "wide"),
+      h(
+        "form",
+        { class: "fields", onsubmit: submit },
+        field(
+          "Tag",
+          select(form, "uid", present ? choices : [["", "None now: hold it to the reader"]]),
+          "wide",
+        ),
         field("First block", input(form, "block", { type: "number", min: 0, max: 255, required: "" })),
-        field("Blocks", input(form, "count", { type: "number", min: 1, max: 256, placeholder: usualCount(tag) })),
+        field(
+          "Blocks",
+          input(form, "count", { type: "number", min: 1, max: 256, placeholder: usualCount(tag) }),
+        ),
         keyFields(form, keyChoices(tag)),
         hasBanks(tag) && field("Bank", select(form, "bank", BANKS)),
-        h("div", { class: "wide" }, h("button", { class: "button primary", "aria-disabled": off || null }, "Read"))),
+        h(
+          "div",
+          { class: "wide" },
+          h("button", { class: "button primary", "aria-disabled": off || null }, "Read"),
+        ),
+      ),
       progress(task, "Reading…"),
       task.result && hexTable(task.result),
     ];

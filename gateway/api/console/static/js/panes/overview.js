@@ -31,20 +31,30 @@ export function overviewPane(session, id) {
 
   return (reader) => {
     const has = (capability) => reader.capabilities.includes(capability);
-    const control = (picture, words, capability, work) => button([icon(picture), words], () => task.run(work),
-      { off: task.busy || !reader.online || !has(capability) || !session.may("signal") });
+    const control = (picture, words, capability, work) =>
+      button([icon(picture), words], () => task.run(work), {
+        off: task.busy || !reader.online || !has(capability) || !session.may("signal"),
+      });
     const hint = !session.may("signal")
       ? ["This token lacks the scope ", h("code", {}, "signal"), "."]
       : reader.online && !has("led") && "This reader has no LED that the gateway can drive.";
     return [
       reader.problem && notice(readerState(reader).tone, capitalised(reader.problem)),
-      h("div", { class: "row" },
+      h(
+        "div",
+        { class: "row" },
         control("light", "Blink", "led", blink),
         has("beep") && control("sound", "Beep", "beep", beep),
-        h("span", { class: "muted" }, hint)),
+        h("span", { class: "muted" }, hint),
+      ),
       progress(task, "Signalling…", task.result && notice("good", task.result)),
-      h("dl", { class: "facts" }, Object.entries(facts(session, reader)).map(([name, value]) =>
-        value && h("div", { key: name }, h("dt", {}, name), h("dd", {}, value)))),
+      h(
+        "dl",
+        { class: "facts" },
+        Object.entries(facts(session, reader)).map(
+          ([name, value]) => value && h("div", { key: name }, h("dt", {}, name), h("dd", {}, value)),
+        ),
+      ),
     ];
   };
 }
@@ -53,9 +63,13 @@ function facts(session, reader) {
   const rate = session.errorRates.of(reader);
   const errors = errorRate(rate);
   const { outputs } = reader;
-  const tag = (each) => h("div", { key: each.uid, class: "row" },
-    copyableUid(each.uid, each.uid),
-    h("span", { class: "muted" }, joined(tagKind(each), each.random_uid && "random UID")));
+  const tag = (each) =>
+    h(
+      "div",
+      { key: each.uid, class: "row" },
+      copyableUid(each.uid, each.uid),
+      h("span", { class: "muted" }, joined(tagKind(each), each.random_uid && "random UID")),
+    );
   const level = (active) => (active === null ? "not read yet" : active ? "active" : "at rest");
   return {
     Tags: reader.tags.length ? reader.tags.map(tag) : "None",
@@ -66,10 +80,22 @@ function facts(session, reader) {
     Credentials: reader.credentials.join(", "),
     Capabilities: reader.capabilities.join(", "),
     Inputs: joined(Object.entries(reader.inputs).map(([name, active]) => `${name}: ${level(active)}`)),
-    Signals: outputs && (joined(outputs.led !== "off" && `LED ${outputs.led}`, outputs.output && "output on",
-      outputs.beep && "beep on") || "At rest"),
-    "Error rate": rate === null ? "Not measured yet" : [h("span", { class: rate > 0 && errors.tone }, errors.words), " in the last minute"],
-    "Since the start": joined(counted(reader.exchanges, "exchange"), counted(reader.timeouts, "timeout"),
-      counted(reader.bad_frames, "bad frame")),
+    Signals:
+      outputs &&
+      (joined(
+        outputs.led !== "off" && `LED ${outputs.led}`,
+        outputs.output && "output on",
+        outputs.beep && "beep on",
+      ) ||
+        "At rest"),
+    "Error rate":
+      rate === null
+        ? "Not measured yet"
+        : [h("span", { class: rate > 0 && errors.tone }, errors.words), " in the last minute"],
+    "Since the start": joined(
+      counted(reader.exchanges, "exchange"),
+      counted(reader.timeouts, "timeout"),
+      counted(reader.bad_frames, "bad frame"),
+    ),
   };
 }

@@ -18,11 +18,22 @@ export function settingsPane(session, id) {
     const wanted = spaced(form.filter.trim().toLowerCase());
     const rows = Object.entries(task.result?.settings ?? {})
       .filter(([name]) => spaced(name).toLowerCase().includes(wanted))
-      .map(([name, value]) => [h("code", {}, name), h("code", { class: value === false && "muted" }, shown(value))]);
+      .map(([name, value]) => [
+        h("code", {}, name),
+        h("code", { class: value === false && "muted" }, shown(value)),
+      ]);
     return [
-      h("div", { class: "row" },
-        input(form, "filter", { type: "search", class: "grow", placeholder: "Filter by name", "aria-label": "Filter by name" }),
-        button("Read again", load, { off: task.busy })),
+      h(
+        "div",
+        { class: "row" },
+        input(form, "filter", {
+          type: "search",
+          class: "grow",
+          placeholder: "Filter by name",
+          "aria-label": "Filter by name",
+        }),
+        button("Read again", load, { off: task.busy }),
+      ),
       progress(task, "Asking the reader…"),
       task.result && table({ class: "settings" }, counted(rows.length, "setting"), ["Name", "Value"], rows),
     ];
@@ -31,5 +42,6 @@ export function settingsPane(session, id) {
 
 function shown(value) {
   if (Array.isArray(value)) return value.map(shown).join(", ") || "none";
-  return typeof value === "string" && value ? value : JSON.stringify(value);
+  // Quotes and escapes show what is empty or cannot be printed.
+  return typeof value === "string" && /^[!-~]+$/.test(value) ? value : JSON.stringify(value);
 }

@@ -6,15 +6,26 @@ import { capitalised } from "./words.js";
 
 export const badge = (tone, ...content) => h("span", { class: ["badge", tone] }, content);
 export const notice = (tone, ...content) => h("p", { class: ["notice", tone] }, content);
-export const empty = (title, ...advice) => h("p", { class: "empty" }, title && h("strong", {}, title), advice);
+export const empty = (title, ...advice) =>
+  h("p", { class: "empty" }, title && h("strong", {}, title), advice);
 export const field = (label, control, kind) => h("label", { class: ["field", kind] }, label, control);
 
 export const lacksScope = (scope, what) =>
-  empty(`This token cannot ${what}`, "It lacks the scope ", h("code", {}, scope), ". Sign in with one that has it.");
+  empty(
+    `This token cannot ${what}`,
+    "It lacks the scope ",
+    h("code", {}, scope),
+    ". Sign in with one that has it.",
+  );
 
 /** An `off` button stays focusable, unlike a disabled one, which would drop the focus when it is pressed. */
 export function button(content, press, { kind, off = false, label } = {}) {
-  const attributes = { type: "button", class: ["button", kind], "aria-disabled": off || null, "aria-label": label };
+  const attributes = {
+    type: "button",
+    class: ["button", kind],
+    "aria-disabled": off || null,
+    "aria-label": label,
+  };
   return h("button", { ...attributes, onclick: off ? null : press }, content);
 }
 
@@ -30,7 +41,12 @@ export function select(form, name, choices, attributes) {
 }
 
 export function checkbox(form, name, label, changed) {
-  const box = { type: "checkbox", checked: form[name], oninput: keep(form, name, "checked"), onchange: changed };
+  const box = {
+    type: "checkbox",
+    checked: form[name],
+    oninput: keep(form, name, "checked"),
+    onchange: changed,
+  };
   return h("label", { class: "check" }, h("input", box), label);
 }
 
@@ -42,15 +58,40 @@ function keep(form, name, property) {
 }
 
 export function table(attributes, caption, columns, rows) {
-  return h("table", attributes,
+  return h(
+    "table",
+    attributes,
     h("caption", {}, caption),
-    h("thead", {}, h("tr", {}, columns.map((name) => h("th", { scope: "col" }, name)))),
-    h("tbody", {}, rows.map(([first, ...rest]) =>
-      h("tr", {}, h("th", { scope: "row" }, first), rest.map((cell) => h("td", {}, cell))))));
+    h(
+      "thead",
+      {},
+      h(
+        "tr",
+        {},
+        columns.map((name) => h("th", { scope: "col" }, name)),
+      ),
+    ),
+    h(
+      "tbody",
+      {},
+      rows.map(([first, ...rest]) =>
+        h(
+          "tr",
+          {},
+          h("th", { scope: "row" }, first),
+          rest.map((cell) => h("td", {}, cell)),
+        ),
+      ),
+    ),
+  );
 }
 
 /** Where a task says that it is at work, or why it failed. Screen readers read it out. */
 export function progress(task, working, done) {
   const failure = task.error && notice("bad", capitalised(task.error.message));
-  return h("div", { key: "progress", role: "status" }, task.busy ? working && notice("muted", working) : failure || done);
+  return h(
+    "div",
+    { key: "progress", role: "status" },
+    task.busy ? working && notice("muted", working) : failure || done,
+  );
 }

@@ -6,28 +6,35 @@ import { icon } from "./icons.js";
 import { redraw } from "./redraw.js";
 
 const SHOWN_MS = 2000;
+const LOOKS = { idle: ["copy"], copied: ["check", "good", "Copied"], failed: ["cross", "bad", "Not copied"] };
 
 let latest = null;
 
 /** `place` tells apart the buttons of one UID. */
 export function copyableUid(uid, place) {
-  const outcome = latest?.place === place ? latest : null;
-  const [picture, tone, words] = !outcome ? ["copy"] : outcome.copied
-    ? ["check", "good", "Copied"]
-    : ["cross", "bad", "Not copied"];
-  return h("span", { class: "uid" },
+  const outcome = latest?.place === place ? latest.outcome : null;
+  const [picture, tone, words] = LOOKS[outcome ?? "idle"];
+  return h(
+    "span",
+    { class: "uid" },
     h("code", {}, uid),
-    button(icon(picture), () => copy(uid, place), { kind: `small quiet ${tone ?? ""}`, label: `Copy ${uid}` }),
-    h("span", { class: ["said", tone], "aria-live": "polite" }, words));
+    button(icon(picture), () => copy(uid, place), {
+      kind: `small quiet ${tone ?? ""}`,
+      label: `Copy ${uid}`,
+    }),
+    h("span", { class: ["said", tone], "aria-live": "polite" }, words),
+  );
 }
 
 async function copy(text, place) {
-  const copied = await (navigator.clipboard?.writeText(text) ?? Promise.reject())
-    .then(() => true, () => copyByCommand(text));
-  const outcome = (latest = { place, copied });
+  const copied = await (navigator.clipboard?.writeText(text) ?? Promise.reject()).then(
+    () => true,
+    () => copyByCommand(text),
+  );
+  const attempt = (latest = { place, outcome: copied ? "copied" : "failed" });
   redraw();
   setTimeout(() => {
-    if (latest === outcome) latest = null;
+    if (latest === attempt) latest = null;
     redraw();
   }, SHOWN_MS);
 }

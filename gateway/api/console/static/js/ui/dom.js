@@ -4,6 +4,7 @@
 // so the focus, a selection and a half-typed field outlive every refresh.
 
 const properties = new WeakMap();
+const deferred = new WeakMap();
 
 /** `key` tells an element from its siblings. Children that are null, undefined or false are left out. */
 export function h(tag, attributes = {}, ...children) {
@@ -19,6 +20,12 @@ export function h(tag, attributes = {}, ...children) {
   return element;
 }
 
+/** Gives an empty element the children `view(facts)`, which are made again only when the facts differ. */
+export function lazily(element, facts, view) {
+  deferred.set(element, { stamp: JSON.stringify(facts), children: () => view(facts) });
+  return element;
+}
+
 export function patch(parent, ...children) {
   const wanted = identify(nodesOf(children));
   const existing = identify([...parent.childNodes]);
@@ -27,7 +34,8 @@ export function patch(parent, ...children) {
   let next = parent.firstChild;
   for (const [identity, fresh] of wanted) {
     const node = existing.get(identity) ?? fresh;
-    if (node !== fresh) update(node, fresh);
+    if (node === fresh) complete(node);
+    else update(node, fresh);
     if (node === next) next = node.nextSibling;
     else parent.insertBefore(node, next);
   }
@@ -45,11 +53,18 @@ function nodesOf(children) {
 /** Nodes without a key pair up in order with those of the same tag. */
 function identify(nodes) {
   const counts = new Map();
-  return new Map(nodes.map((node) => {
-    const kind = `${node.nodeName} ${properties.get(node)?.key ?? ""}`;
-    counts.set(kind, (counts.get(kind) ?? 0) + 1);
-    return [`${kind} ${counts.get(kind)}`, node];
-  }));
+  return new Map(
+    nodes.map((node) => {
+      const kind = `${node.nodeName} ${properties.get(node)?.key ?? ""}`;
+      counts.set(kind, (counts.get(kind) ?? 0) + 1);
+      return [`${kind} ${counts.get(kind)}`, node];
+    }),
+  );
+}
+
+function complete(node) {
+  if (deferred.has(node)) patch(node, deferred.get(node).children());
+  else node.childNodes.forEach(complete);
 }
 
 function remove(node) {
@@ -69,7 +84,11 @@ function update(node, fresh) {
     const value = fresh.getAttribute(name);
     if (node.getAttribute(name) !== value) node.setAttribute(name, value);
   }
-  patch(node, [...fresh.childNodes]);
+  const lazy = deferred.get(fresh);
+  if (!lazy) patch(node, [...fresh.childNodes]);
+  else if (lazy.stamp !== deferred.get(node)?.stamp) patch(node, lazy.children());
+  if (lazy) deferred.set(node, lazy);
+  else deferred.delete(node);
   assign(node, properties.get(fresh) ?? {});
 }
 

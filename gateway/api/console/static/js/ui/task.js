@@ -13,7 +13,10 @@ export class Task {
     const run = (this.#latest = {});
     Object.assign(this, { busy: true, error: null });
     redraw();
-    const outcome = await work().then((result) => ({ result }), (error) => ({ result: null, error }));
+    const outcome = await work().then(
+      (result) => ({ result }),
+      (error) => ({ result: null, error }),
+    );
     if (run === this.#latest) Object.assign(this, { busy: false }, outcome);
     redraw();
   }

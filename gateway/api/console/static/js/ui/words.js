@@ -25,7 +25,8 @@ export const technologyName = (name) => TAG_KINDS[name] ?? name;
 export const tagKind = (tag) => technologyName(tag.product ?? tag.technology);
 export const spaced = (code) => code.replaceAll("_", " ");
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-export const counted = (count, one, many = `${one}s`) => `${count.toLocaleString()} ${count === 1 ? one : many}`;
+export const counted = (count, one, many = `${one}s`) =>
+  `${count.toLocaleString()} ${count === 1 ? one : many}`;
 export const joined = (...parts) => parts.flat().filter(Boolean).join(" · ");
 
 export function duration(ms) {

@@ -2,11 +2,11 @@
 
 import { isTap } from "../gateway/history.js";
 import { badge, empty, lacksScope, notice } from "../ui/controls.js";
-import { byId, h, patch } from "../ui/dom.js";
+import { byId, h, lazily, patch } from "../ui/dom.js";
 import { icon } from "../ui/icons.js";
 import { linkTo } from "../ui/route.js";
 import { capitalised, counted, duration, joined } from "../ui/words.js";
-import { demoBar, demoButtons } from "./demo.js";
+import { demoBar, demoButtons, demoMoves } from "./demo.js";
 import { busState, errorRate, readerState } from "./health.js";
 
 // Two such buses fit side by side.
@@ -17,31 +17,67 @@ const SLOW_ROUND_MS = 1000;
 export function drawBuses(session) {
   patch(byId("summary"), session.buses.length > 0 && summary(session));
   patch(byId("demo"), session.demo && demoBar(session));
-  patch(byId("bus-list"), session.buses.length
-    ? session.buses.map((bus) => busPanel(session, bus))
-    : h("div", { class: "panel" }, session.may("read")
-      ? empty("No buses yet", "Run ", h("code", {}, "rfid-gateway scan"), ", paste what it prints into the config, and reload the gateway.")
-      : lacksScope("read", "see buses and readers")));
+  patch(
+    byId("bus-list"),
+    session.buses.length
+      ? session.buses.map((bus) => busPanel(session, bus))
+      : h(
+          "div",
+          { class: "panel" },
+          session.may("read")
+            ? empty(
+                "No buses yet",
+                "Run ",
+                h("code", {}, "rfid-gateway scan"),
+                ", paste what it prints into the config, and reload the gateway.",
+              )
+            : lacksScope("read", "see buses and readers"),
+        ),
+  );
 }
 
 function summary({ buses, readers }) {
   const online = [...readers.values()].filter((reader) => reader.online).length;
   const down = buses.filter((bus) => !bus.up).length;
-  return h("span", { class: (down || online < readers.size) && "bad" },
-    joined(down && `${counted(down, "bus", "buses")} down`, `${online} of ${counted(readers.size, "reader")} online`));
+  return h(
+    "span",
+    { class: (down || online < readers.size) && "bad" },
+    joined(
+      down && `${counted(down, "bus", "buses")} down`,
+      `${online} of ${counted(readers.size, "reader")} online`,
+    ),
+  );
 }
 
 function busPanel(session, bus) {
-  const readers = bus.readers.flatMap((id) => session.readers.get(id) ?? []).sort((a, b) => a.address - b.address);
+  const readers = bus.readers
+    .flatMap((id) => session.readers.get(id) ?? [])
+    .sort((a, b) => a.address - b.address);
   const taps = session.history.fresh.filter(isTap);
   const kinds = ["panel bus", !bus.up && "down", readers.length <= SHORT_UP_TO && "short"];
-  return h("section", { key: bus.id, class: kinds, "aria-label": `Bus ${bus.id}` },
+  return h(
+    "section",
+    { key: bus.id, class: kinds, "aria-label": `Bus ${bus.id}` },
     busHeader(session, bus, readers),
-    h("ul", { class: ["line", readers.length >= CROWDED_FROM && "crowded"] }, readers.length
-      ? readers.map((reader) => station(session, reader, taps.find((tap) => tap.event.reader === reader.id)))
-      : h("li", { class: "station vacant" },
-        h("span", { class: "drop" }),
-        h("p", {}, "The config names no reader on this bus. Discover shows which ones answer."))));
+    h(
+      "ul",
+      { class: ["line", readers.length >= CROWDED_FROM && "crowded"] },
+      readers.length
+        ? readers.map((reader) =>
+            station(
+              session,
+              reader,
+              taps.find((tap) => tap.event.reader === reader.id),
+            ),
+          )
+        : h(
+            "li",
+            { class: "station vacant" },
+            h("span", { class: "drop" }),
+            h("p", {}, "The config names no reader on this bus. Discover shows which ones answer."),
+          ),
+    ),
+  );
 }
 
 function busHeader(session, bus, readers) {
@@ -49,36 +85,89 @@ function busHeader(session, bus, readers) {
   const round = bus.round_ms === null ? "–" : duration(bus.round_ms);
   const figure = (name, value, kind) => h("div", { class: kind }, h("dt", {}, name), h("dd", {}, value));
   const link = (pane, words) =>
-    h("a", { class: "button small", href: linkTo("bus", bus.id, pane), "aria-label": `${words} ${bus.id}` }, words);
-  return h("header", {},
+    h(
+      "a",
+      { class: "button small", href: linkTo("bus", bus.id, pane), "aria-label": `${words} ${bus.id}` },
+      words,
+    );
+  return h(
+    "header",
+    {},
     h("span", { class: "port" }, icon("port")),
-    h("div", { class: "title" },
+    h(
+      "div",
+      { class: "title" },
       h("div", { class: "row" }, h("h3", {}, bus.id), badge(`dot ${state.tone}`, state.words)),
-      h("p", {}, joined(bus.protocol, `${bus.baud} baud`, bus.parity !== "none" && `${bus.parity} parity`,
-        session.about.demo ? "simulated" : bus.port))),
-    h("div", { class: "row gauges" },
-      h("dl", { class: "figures" },
+      h(
+        "p",
+        {},
+        joined(
+          bus.protocol,
+          `${bus.baud} baud`,
+          bus.parity !== "none" && `${bus.parity} parity`,
+          session.about.demo ? "simulated" : bus.port,
+        ),
+      ),
+    ),
+    h(
+      "div",
+      { class: "row gauges" },
+      h(
+        "dl",
+        { class: "figures" },
         figure("Online", `${readers.filter((reader) => reader.online).length} of ${readers.length}`),
-        figure("Round", round, ["round", bus.round_ms > SLOW_ROUND_MS && "warn"])),
-      h("div", { class: "row" }, link("discover", "Discover"), link("trace", "Trace"))),
-    bus.problem && notice("bad", capitalised(bus.problem)));
+        figure("Round", round, ["round", bus.round_ms > SLOW_ROUND_MS && "warn"]),
+      ),
+      h("div", { class: "row" }, link("discover", "Discover"), link("trace", "Trace")),
+    ),
+    bus.problem && notice("bad", capitalised(bus.problem)),
+  );
 }
 
+/** A large site has hundreds of these, and few of them change between two redraws. */
 function station(session, reader, tap) {
-  const state = readerState(reader);
-  const errors = errorRate(session.errorRates.of(reader));
-  const [tag, ...more] = reader.tags;
-  return h("li", { key: reader.id, class: ["station", state.name], "aria-label": reader.id },
-    h("span", { class: "drop" }, tap && h("span", { key: tap.number, class: "pulse" })),
-    h("div", { class: ["reader", tag && "occupied"] },
-      h("a", { class: "name", href: linkTo("reader", reader.id) },
-        h("span", {}, reader.id),
-        h("span", { class: "address" }, `#${reader.address}`)),
-      h("p", { class: "health" },
-        h("span", { class: state.tone }, state.words),
-        reader.online && h("span", { class: errors.tone }, `errors ${errors.words}`)),
-      h("p", { class: "present" },
-        tag ? h("code", {}, tag.uid) : reader.online && "No tag",
-        more.length > 0 && `+${more.length}`),
-      session.demo && demoButtons(session, reader)));
+  const facts = {
+    id: reader.id,
+    address: reader.address,
+    uids: reader.tags.map((tag) => tag.uid),
+    state: readerState(reader),
+    errors: reader.online && errorRate(session.errorRates.of(reader)),
+    tapNumber: tap?.number,
+    moves: session.demo && demoMoves(session.demo, reader),
+  };
+  const item = h("li", { key: reader.id, class: ["station", facts.state.name], "aria-label": reader.id });
+  return lazily(item, facts, (known) => dropAndReader(session, known));
+}
+
+function dropAndReader(session, { id, address, uids, state, errors, tapNumber, moves }) {
+  const [uid, ...more] = uids;
+  const name = h(
+    "a",
+    { class: "name", href: linkTo("reader", id) },
+    h("span", {}, id),
+    h("span", { class: "address" }, `#${address}`),
+  );
+  const health = h(
+    "p",
+    { class: "health" },
+    h("span", { class: state.tone }, state.words),
+    errors && h("span", { class: errors.tone }, `errors ${errors.words}`),
+  );
+  const present = h(
+    "p",
+    { class: "present" },
+    uid ? h("code", {}, uid) : state.name === "online" && "No tag",
+    more.length > 0 && `+${more.length}`,
+  );
+  return [
+    h("span", { class: "drop" }, tapNumber && h("span", { key: tapNumber, class: "pulse" })),
+    h(
+      "div",
+      { class: ["reader", uid && "occupied"] },
+      name,
+      health,
+      present,
+      moves && demoButtons(session, moves),
+    ),
+  ];
 }

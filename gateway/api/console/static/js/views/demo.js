@@ -4,45 +4,82 @@ import { button, checkbox, notice } from "../ui/controls.js";
 import { h } from "../ui/dom.js";
 import { redraw } from "../ui/redraw.js";
 import { Task } from "../ui/task.js";
-import { capitalised, joined, tagKind } from "../ui/words.js";
+import { capitalised, joined, tagKind, technologyName } from "../ui/words.js";
 
-const hand = { card: null, leave: false };
+const hand = { card: null, leave: false, inVain: null };
 const action = new Task();
 
 const heldCard = ({ cards }) => cards.find((card) => card.id === hand.card) ?? cards[0];
 
 export function demoBar({ demo }) {
-  const choice = (card) => h("label", { key: card.id, class: "card", title: joined(tagKind(card.tag), card.tag.uid) },
-    h("input", { type: "radio", name: "card", checked: card === heldCard(demo), oninput: () => take(card) }),
-    h("span", { class: "button small" }, card.id));
-  return h("div", { class: "demo" },
-    h("div", { class: "row" },
-      h("p", {}, h("strong", {}, "Simulated site."), " Pick a card, then tap it on a reader."),
-      checkbox(hand, "leave", "Leave it lying there")),
+  const choice = (card) =>
+    h(
+      "label",
+      { key: card.id, class: "card", title: joined(tagKind(card.tag), card.tag.uid) },
+      h("input", {
+        type: "radio",
+        name: "card",
+        checked: card === heldCard(demo),
+        oninput: () => pick(card),
+      }),
+      h("span", { class: "button small" }, card.id),
+    );
+  return h(
+    "div",
+    { class: "demo" },
+    h(
+      "div",
+      { class: "row" },
+      h(
+        "p",
+        { role: "status" },
+        hand.inVain
+          ? h("span", { class: "warn" }, hand.inVain)
+          : [h("strong", {}, "Simulated site."), " Pick a card, then tap it on a reader."],
+      ),
+      checkbox(hand, "leave", "Leave it lying there"),
+    ),
     h("div", { class: "row", role: "radiogroup", "aria-label": "Card" }, demo.cards.map(choice)),
-    action.error && notice("bad", capitalised(action.error.message)));
+    action.error && notice("bad", capitalised(action.error.message)),
+  );
 }
 
-export function demoButtons(session, { id }) {
-  const card = heldCard(session.demo);
-  const control = (words, label, path) => button(words, async () => {
+/** What a click can do at this reader now. */
+export function demoMoves(demo, reader) {
+  const { id } = reader;
+  const card = heldCard(demo);
+  const move = (words, object, path, inVain = null) => ({ words, label: `${words} ${object}`, path, inVain });
+  const hold = (words, how) =>
+    move(words, `${card.id} on ${id}`, `readers/${id}/${how}/${card.id}`, whyUnseen(reader, card));
+  const take = move("Take", `${card.id} from ${id}`, `cards/${card.id}/remove`);
+  const lasting = card.reader === id ? take : hold("Place", "place");
+  return [
+    hand.leave ? lasting : hold("Tap", "tap"),
+    demo.unplugged.includes(id)
+      ? move("Plug in", id, `readers/${id}/replug`)
+      : move("Unplug", id, `readers/${id}/unplug`),
+  ];
+}
+
+export function demoButtons(session, moves) {
+  async function make({ path, inVain }) {
+    hand.inVain = inVain;
     await action.run(() => session.api.post(`demo/${path}`));
     session.hurry();
-  }, { kind: "small", label: `${words} ${label}` });
-  const cardControl = () => {
-    if (!hand.leave) return control("Tap", `${card.id} on ${id}`, `readers/${id}/tap/${card.id}`);
-    return card.reader === id
-      ? control("Take", `${card.id} from ${id}`, `cards/${card.id}/remove`)
-      : control("Place", `${card.id} on ${id}`, `readers/${id}/place/${card.id}`);
-  };
-  return h("div", { class: "play" },
-    cardControl(),
-    session.demo.unplugged.includes(id)
-      ? control("Plug in", id, `readers/${id}/replug`)
-      : control("Unplug", id, `readers/${id}/unplug`));
+  }
+  const control = (move) => button(move.words, () => make(move), { kind: "small", label: move.label });
+  return h("div", { class: "play" }, moves.map(control));
 }
 
-function take(card) {
-  hand.card = card.id;
+function whyUnseen({ id, online, technologies }, card) {
+  if (!online) return `${id} is offline, so it sees no card.`;
+  const { technology } = card.tag;
+  return technologies.includes(technology)
+    ? null
+    : `${id} does not look for ${technologyName(technology)} cards.`;
+}
+
+function pick(card) {
+  Object.assign(hand, { card: card.id, inVain: null });
   redraw();
 }

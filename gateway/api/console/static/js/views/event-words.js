@@ -16,11 +16,14 @@ export function tapDetails({ tag, credential, number }) {
     credential ? credentialDetails(credential) : tagKind(tag),
     tag.random_uid && "random UID",
     credential?.uid && `true UID ${credential.uid}`,
-    [credential?.number, number].map((each) => each && numberDetails(each)));
+    [credential?.number, number].map((each) => each && numberDetails(each)),
+  );
 }
 
 function credentialDetails({ name, error, data, records }) {
-  const content = error ? spaced(error) : records?.map((each) => each.uri ?? each.text ?? each.type).join(", ") ?? data;
+  const content = error
+    ? spaced(error)
+    : (records?.map((each) => each.uri ?? each.text ?? each.type).join(", ") ?? data);
   return content ? `${name}: ${shortened(content)}` : name;
 }
 
@@ -34,16 +37,40 @@ const byWhom = ({ token, outcome }) => [token && `by ${token}`, outcome !== "don
 const toneOf = ({ outcome }) => (outcome === "done" ? "info" : "warn");
 
 const OTHER_EVENTS = {
-  "reader.online": (event) => ["good", "Reader online", event.firmware,
-    event.previous_serial && `serial ${event.serial}, was ${event.previous_serial}`],
+  "reader.online": (event) => [
+    "good",
+    "Reader online",
+    event.firmware,
+    event.previous_serial && `serial ${event.serial}, was ${event.previous_serial}`,
+  ],
   "reader.offline": (event) => ["bad", "Reader offline", event.detail],
   "bus.up": () => ["good", "Bus up"],
   "bus.down": (event) => ["bad", "Bus down", event.detail],
-  "input.changed": (event) => ["info", "Input changed", `${event.input} is ${event.active ? "active" : "at rest"}`],
-  "reader.signalled": (event) => [toneOf(event), "Signal", event.led && `LED ${event.led}`,
-    ...["output", "beep"].map((name) => name in event && `${name} ${event[name] ? "on" : "off"}`), ...byWhom(event)],
-  "tag.written": (event) => [toneOf(event), "Tag written", event.tag?.uid, event.operation ?? event.command, ...byWhom(event)],
-  "reader.written": (event) => [toneOf(event), "Reader changed", event.settings?.join(", ") ?? event.command, ...byWhom(event)],
+  "input.changed": (event) => [
+    "info",
+    "Input changed",
+    `${event.input} is ${event.active ? "active" : "at rest"}`,
+  ],
+  "reader.signalled": (event) => [
+    toneOf(event),
+    "Signal",
+    event.led && `LED ${event.led}`,
+    ...["output", "beep"].map((name) => name in event && `${name} ${event[name] ? "on" : "off"}`),
+    ...byWhom(event),
+  ],
+  "tag.written": (event) => [
+    toneOf(event),
+    "Tag written",
+    event.tag?.uid,
+    event.operation ?? event.command,
+    ...byWhom(event),
+  ],
+  "reader.written": (event) => [
+    toneOf(event),
+    "Reader changed",
+    event.settings?.join(", ") ?? event.command,
+    ...byWhom(event),
+  ],
   "stream.gap": (event) => ["warn", "Events are missing", event.message],
 };
 

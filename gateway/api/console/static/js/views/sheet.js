@@ -16,25 +16,46 @@ import { capitalised } from "../ui/words.js";
 import { busState, readerState } from "./health.js";
 
 const KINDS = new Map([
-  ["reader", {
-    find: (session, id) => session.readers.get(id),
-    state: readerState,
-    panes: { overview: overviewPane, memory: memoryPane, settings: settingsPane },
-  }],
-  ["bus", {
-    find: (session, id) => session.buses.find((bus) => bus.id === id),
-    state: busState,
-    panes: { discover: discoveryPane, trace: tracePane },
-  }],
+  [
+    "reader",
+    {
+      find: (session, id) => session.readers.get(id),
+      state: readerState,
+      panes: { overview: overviewPane, memory: memoryPane, settings: settingsPane },
+    },
+  ],
+  [
+    "bus",
+    {
+      find: (session, id) => session.buses.find((bus) => bus.id === id),
+      state: busState,
+      panes: { discover: discoveryPane, trace: tracePane },
+    },
+  ],
 ]);
 
 const sheet = byId("sheet");
-/** `{link, opener, views}` of what is open. */
+/** `{link, opener, views, leaving}` of what is open. */
 let open = null;
+/** The sheet was opened from the page, so that Back closes it. */
+let cameFromPage = false;
 
-const leave = () => location.replace(linkTo("buses"));
+addEventListener("hashchange", ({ oldURL }) => {
+  if (!new URL(oldURL).hash.includes("/")) cameFromPage = Boolean(currentRoute().id);
+  else if (!open || !`${location.hash}/`.startsWith(`${open.link}/`)) cameFromPage = false;
+});
 
-sheet.oncancel = leave;
+function leave() {
+  if (!open || open.leaving) return;
+  open.leaving = true;
+  if (cameFromPage) history.back();
+  else location.replace(linkTo("buses"));
+}
+
+sheet.oncancel = (event) => {
+  event.preventDefault();
+  leave();
+};
 // The backdrop is the only part of the dialog that no child covers.
 sheet.onmousedown = (event) => {
   if (event.target === sheet) leave();
@@ -45,26 +66,43 @@ export function drawSheet(session) {
   const { view, id, pane } = currentRoute();
   const kind = session && id && KINDS.get(view);
   if (!kind) return close();
-  if (open?.link !== linkTo(view, id)) open = { link: linkTo(view, id), opener: location.hash, views: new Map() };
+  if (open?.link !== linkTo(view, id))
+    open = { link: linkTo(view, id), opener: location.hash, views: new Map() };
   const names = Object.keys(kind.panes);
   const shown = names.includes(pane) ? pane : names[0];
   const subject = kind.find(session, id);
   const state = session.problem ? { tone: "bad", words: "Gateway offline" } : subject && kind.state(subject);
-  const tab = (name) => h("a",
-    { href: linkTo(view, id, name), "aria-current": name === shown, onclick: replaceRoute }, capitalised(name));
-  patch(byId("sheet-head"),
-    h("header", {},
+  const tab = (name) =>
+    h(
+      "a",
+      { href: linkTo(view, id, name), "aria-current": name === shown, onclick: replaceRoute },
+      capitalised(name),
+    );
+  patch(
+    byId("sheet-head"),
+    h(
+      "header",
+      {},
       h("h2", { id: "sheet-title" }, id),
       state && badge(`dot ${state.tone}`, state.words),
-      button(icon("cross"), leave, { kind: "quiet", label: "Close" })),
-    h("nav", { class: "tabs", "aria-label": capitalised(view) }, names.map(tab)));
+      button(icon("cross"), leave, { kind: "quiet", label: "Close" }),
+    ),
+    h("nav", { class: "tabs", "aria-label": capitalised(view) }, names.map(tab)),
+  );
   if (subject && !open.views.has(shown)) open.views.set(shown, kind.panes[shown](session, id));
-  const missing = () => (session.may("read")
-    ? empty(`There is no such ${view}`, "It is not in the gateway's config.")
-    : lacksScope("read", "see buses and readers"));
-  patch(byId("sheet-body"),
-    h("div", { key: linkTo(view, id, shown), class: "stack" }, subject ? open.views.get(shown)(subject) : missing()));
-  if (!sheet.open) sheet.showModal();
+  const missing = () =>
+    session.may("read")
+      ? empty(`There is no such ${view}`, "It is not in the gateway's config.")
+      : lacksScope("read", "see buses and readers");
+  patch(
+    byId("sheet-body"),
+    h(
+      "div",
+      { key: linkTo(view, id, shown), class: "stack" },
+      subject ? open.views.get(shown)(subject) : missing(),
+    ),
+  );
+  if (!sheet.open && !open.leaving) sheet.showModal();
 }
 
 function close() {

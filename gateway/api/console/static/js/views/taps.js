@@ -13,7 +13,8 @@ const SHOWN = {
   taps: isTap,
   verified: (entry) => isTap(entry) && entry.event.credential?.verified,
   unverified: (entry) => isTap(entry) && !entry.event.credential?.verified,
-  faults: (entry) => /^(bus\.|reader\.o)/.test(entry.event.type) || (entry.event.outcome ?? "done") !== "done",
+  faults: (entry) =>
+    /^(bus\.|reader\.o)/.test(entry.event.type) || (entry.event.outcome ?? "done") !== "done",
   all: () => true,
 };
 
@@ -26,20 +27,29 @@ export function drawTaps(session) {
   const { history } = session;
   if (paused?.history !== history) paused = null;
   const entries = (paused ?? history).entries;
-  const missed = history.entries.filter((entry) => entry.number > (entries[0]?.number ?? 0) && passes(entry)).length;
+  const missed = history.entries.filter(
+    (entry) => entry.number > (entries[0]?.number ?? 0) && passes(entry),
+  ).length;
   patch(byId("pause"), paused ? joined("Resume", missed && `${missed} new`) : "Pause");
   byId("pause").onclick = () => {
     paused = paused ? null : { history, entries: [...history.entries] };
     redraw();
   };
   for (const id of ["pause", "filters"]) byId(id).hidden = !session.may("events");
-  patch(byId("tap-list"), session.may("events") ? list(session, entries.filter(passes)) : lacksScope("events", "see taps"));
+  patch(
+    byId("tap-list"),
+    session.may("events") ? list(session, entries.filter(passes)) : lacksScope("events", "see taps"),
+  );
 }
 
 function list({ history, stream }, entries) {
   const fresh = new Set(history.fresh);
-  const item = (entry) => h("li", { key: entry.number, class: ["entry", fresh.has(entry) && "fresh"] },
-    isTap(entry) ? tap(entry) : other(entry.event));
+  const item = (entry) =>
+    h(
+      "li",
+      { key: entry.number, class: ["entry", fresh.has(entry) && "fresh"] },
+      isTap(entry) ? tap(entry, stream.state === "open") : other(entry.event),
+    );
   if (entries.length) return h("ol", {}, entries.map(item));
   if (byId("filter").value.trim() || byId("show").value !== "taps") {
     return empty("Nothing matches", "No recent event passes this filter.");
@@ -56,23 +66,35 @@ function passes(entry) {
   const query = byId("filter").value.trim().toLowerCase();
   if (!query) return true;
   const { event } = entry;
-  const words = isTap(entry) ? [tapDetails(event), tagKind(event.tag)] : Object.values(eventWords(event)).slice(1);
+  const words = isTap(entry)
+    ? [tapDetails(event), tagKind(event.tag)]
+    : Object.values(eventWords(event)).slice(1);
   const text = joined(event.reader, event.bus, event.tag?.uid, words).toLowerCase();
   const hex = query.replace(/[\s:-]/g, "");
-  return query.split(/\s+/).every((word) => text.includes(word)) || (hex && event.tag?.uid.toLowerCase().includes(hex));
+  return (
+    query.split(/\s+/).every((word) => text.includes(word)) ||
+    (hex && event.tag?.uid.toLowerCase().includes(hex))
+  );
 }
 
 const time = (event) => h("time", { datetime: event.time }, event.time && clock(event.time));
 
-function tap({ number, event, present, stayedMs }) {
+function tap({ number, event, present, stayedMs }, live) {
   const state = credentialState(event);
   return [
     h("p", {}, h("strong", {}, event.reader), " ", h("span", { class: "muted" }, event.bus)),
     time(event),
     copyableUid(event.tag.uid, number),
     badge(state.tone, state.icon && icon(state.icon), state.words),
-    h("p", { class: "about", title: event.credential?.detail },
-      joined(tapDetails(event), present && "still there", stayedMs !== null && `stayed ${duration(stayedMs)}`)),
+    h(
+      "p",
+      { class: "about", title: event.credential?.detail },
+      joined(
+        tapDetails(event),
+        live && present && "still there",
+        stayedMs !== null && `stayed ${duration(stayedMs)}`,
+      ),
+    ),
   ];
 }
 
