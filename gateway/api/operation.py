@@ -13,6 +13,7 @@ from gateway.model.errors import GatewayError
 from gateway.site.reader import Reader
 from gateway.site.running_bus import RunningBus
 
+_ANYWHERE: tuple[type[GatewayError], ...] = (errors.Forbidden, RequestTimeout, errors.TooLarge)
 ON_THE_BUS = (
     errors.NotFound,
     errors.InvalidRequest,
@@ -59,7 +60,7 @@ TheBus = Annotated[RunningBus, Depends(_bus)]
 def public(*refusals: type[GatewayError]) -> dict[str, Any]:
     """The arguments of a route that needs no token: `@router.get(path, **public())`."""
     codes = defaultdict[int, list[str]](list)
-    for refusal in dict.fromkeys((errors.Forbidden, RequestTimeout, errors.TooLarge, *refusals)):
+    for refusal in (*_ANYWHERE, *refusals):
         codes[refusal.status].append(refusal.code)
     return {"responses": {status: _problem_answer(status, codes[status]) for status in sorted(codes)}}
 

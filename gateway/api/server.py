@@ -17,6 +17,7 @@ from gateway.api.stream import MESSAGE_LIMIT
 from gateway.config.listen import Listen, parse_listen
 from gateway.config.settings import GatewaySettings
 from gateway.model.errors import Busy, GatewayError
+from gateway.site.errands import cancel
 
 CONNECTION_LIMIT = 3000
 REQUEST_WITHIN_S = 10
@@ -69,7 +70,7 @@ class Server:
         config.load()
         config.ssl = self._tls
         # asyncio's default of 256 KiB for each connection would be 250 MB at a thousand subscribers.
-        asyncio.sslproto.SSLProtocol.max_size = _TLS_BUFFER_BYTES  # type: ignore[misc]
+        asyncio.sslproto.SSLProtocol.max_size = _TLS_BUFFER_BYTES
         server = _Uvicorn(config)
         self._running = server, asyncio.create_task(server.serve([self._socket]), name="server")
 
@@ -81,8 +82,7 @@ class Server:
             await asyncio.wait((task,), timeout=_CLOSE_WITHIN_S)
             for connection in list(server.server_state.connections):
                 connection.transport.abort()
-            server.force_exit = True
-            await task
+            await cancel(task)  # it may still wait for a TLS handshake that never ends
         self._socket.close()
 
 

@@ -108,7 +108,8 @@ def _welcome(gateway: "Gateway", token: str | None) -> str:
         for bus in gateway.settings.buses
     }
     tables = ("".join(f"  {name:<11}{text}\n" for name, text in table.items()) for table in (rows, buses))
-    return "\n".join(["The gateway is running on simulated buses. Stop it with Ctrl-C.\n", *tables])
+    opening = "The gateway is running on simulated buses. Stop it with Ctrl-C.\n"
+    return "\n".join([opening, *tables, "At front-door, a genuine badge and a copy of its UID take turns.\n"])
 
 
 async def _print(gateway: "Gateway", token: str | None) -> None:
