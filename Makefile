@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench soak
+.PHONY: demo test lint bench soak fuzz generate
 
 # The real gateway on simulated buses. Another address: make demo ARGS="--listen 127.0.0.1:9000"
 demo: $(VENV)/.has-gateway
@@ -22,6 +22,14 @@ bench: $(VENV)/.has-bench
 
 soak: $(VENV)/.has-test
 	$(BIN)/python -m tests.soak $(ARGS)
+
+fuzz: $(VENV)/.has-fuzz
+	$(BIN)/python -m tests.fuzz $(ARGS)
+
+# What derives from the routes and the command declarations. A test fails when it is stale.
+generate: $(VENV)/.has-gateway
+	$(BIN)/python -m gateway.api.documents openapi
+	$(BIN)/python docs/command_table.py
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("rfid-gateway needs Python 3.11 or newer: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
