@@ -98,20 +98,26 @@ class _Connection(H11Protocol):
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
-        self._first_request = self.loop.call_later(REQUEST_WITHIN_S, self._close_if_unused)
+        self._deadline = self.loop.call_later(REQUEST_WITHIN_S, self._close_if_unused)
         limit = min(CONNECTION_LIMIT, resource.getrlimit(resource.RLIMIT_NOFILE)[0] - _DESCRIPTORS_SPARED)
         if len(self.connections) > limit:
             self._refuse(Busy(f"{limit} connections are open already"), "retry-after: 5\r\n")
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._first_request.cancel()
+        self._deadline.cancel()
         super().connection_lost(exc)
+
+    def on_response_complete(self) -> None:
+        # Any byte ends the server's own wait between requests, even one of a request that never ends.
+        self._deadline.cancel()
+        self._deadline = self.loop.call_later(_KEEP_ALIVE_S + REQUEST_WITHIN_S, self._close_if_unused)
+        super().on_response_complete()
 
     def send_400_response(self, msg: str) -> None:
         self._refuse(BadRequest("this is not valid HTTP/1.1, or its headers are too long"))
 
     def _close_if_unused(self) -> None:
-        if self.cycle is None and self in self.connections:
+        if (self.cycle is None or self.cycle.response_complete) and self in self.connections:
             self.transport.abort()
 
     def _refuse(self, error: GatewayError, headers: str = "") -> None:
