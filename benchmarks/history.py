@@ -8,16 +8,12 @@ from functools import partial
 from pathlib import Path
 from statistics import median
 
+from benchmarks.bare_journal import BareJournal, Happening, tag_details
 from benchmarks.figures import Effort, Figure, ms
 from benchmarks.installation import Installation, installation
 from benchmarks.simulator import Line
 from benchmarks.subscriber import Subscriber
-from gateway.config.settings import GatewaySettings
-from gateway.journal import Retention
-from gateway.journal.messages import Entry
-from gateway.journal.storage import Storage
-from gateway.model.clock import timestamp
-from gateway.model.events import Event, EventType
+from gateway.model.events import EventType
 
 _PAGE = 100
 _BATCH = 10_000
@@ -28,19 +24,17 @@ _FLAT = 1.10
 
 def fill_journal(events: int, state_dir: Path) -> None:
     """Taps at one bus's readers, and a few outages. Through readers, a million would take days."""
-    now, moment = time.monotonic(), timestamp()
-    with closing(Storage(state_dir, Retention.of(GatewaySettings()), now)) as storage:
-        for first in range(1, events + 1, _BATCH):
-            entries = []
-            for seq in range(first, min(first + _BATCH, events + 1)):
-                visit, leaves = divmod(seq - 1, 2)
-                type = EventType.TAG_DEPARTED if leaves else EventType.TAG_ARRIVED
-                details = {"tag": {"uid": f"04{visit:012X}", "technology": "iso14443a"}}
-                if visit % (events // _OUTAGES) == 0:
-                    type, details = EventType.READER_OFFLINE, {"reason": "no_answer"}
-                reader = f"old-{visit % _READERS}"
-                entries.append(Entry(Event(seq, storage.id, moment, type, "hq", "old", reader, details), now))
-            storage.save(entries, entries[-1].event.seq, now)
+    with closing(BareJournal(state_dir)) as bare:
+        for first in range(0, events, _BATCH):
+            bare.commit([_old_event(number, events) for number in range(first, min(first + _BATCH, events))])
+
+
+def _old_event(number: int, events: int) -> Happening:
+    visit, leaves = divmod(number, 2)
+    reader = f"old-{visit % _READERS}"
+    if number % (events // _OUTAGES) == 0:
+        return EventType.READER_OFFLINE, reader, {"reason": "no_answer"}
+    return EventType.TAG_DEPARTED if leaves else EventType.TAG_ARRIVED, reader, tag_details(f"04{visit:012X}")
 
 
 def journal(effort: Effort) -> Iterator[Figure]:

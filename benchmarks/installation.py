@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -69,6 +70,7 @@ def installation(*lines: Line, fill_state: Callable[[Path], object] | None = Non
         with gateway:
             _wait_until_online(gateway, lines)
             yield Installation(gateway, sim)
+            _warn_of_timeouts(gateway)
 
 
 def _bus_config(line: Line, port: str) -> dict[str, Any]:
@@ -90,3 +92,12 @@ def _wait_until_online(gateway: GatewayProcess, lines: Sequence[Line]) -> None:
         for address in set(line.addresses) - set(line.dead):
             path = f"/v1/readers/{Door(line.id, address).id}"
             gateway.wait_for(lambda path=path: gateway.http.get(path).json()["online"])
+
+
+def _warn_of_timeouts(gateway: GatewayProcess) -> None:
+    """One timeout puts a bus in doubt for a minute, which slows every tap on it."""
+    readers = gateway.http.get("/v1/readers").json()["readers"]
+    if late := sum(reader["timeouts"] for reader in readers if reader["online"]):
+        sys.stderr.write(
+            f"  {late} timeouts at live readers. Unless a port was pulled, the machine is too busy\n"
+        )

@@ -9,11 +9,10 @@ from contextlib import ExitStack
 from benchmarks import wire
 from benchmarks.figures import Effort, Figure, ms
 from benchmarks.installation import Installation, installation
-from benchmarks.simulator import Line
+from benchmarks.simulator import FAMILIES, Line
 from gateway.drivers.registry import PROTOCOLS
 from tests.support.process import PROGRAM
 
-_FAMILIES = {"Multi-ISO": "multiiso-binary", "FEIG": "feig", "GiS": "gis"}
 # Drivers renew a reader's settings once they are a minute old, and that belongs to the round.
 _UNTIL_RENEWALS_S = 61
 # A reader that has only just failed is probed more often.
@@ -35,7 +34,7 @@ def idle(effort: Effort) -> Iterator[Figure]:
     with ExitStack() as stack:
         sites = {
             family: stack.enter_context(installation(Line("bus", effort.readers, protocol)))
-            for family, protocol in _FAMILIES.items()
+            for family, protocol in FAMILIES.items()
         }
         expected = {family: _expected_round_s(site) for family, site in sites.items()}
         time.sleep(effort.pick(_UNTIL_RENEWALS_S, 0))
@@ -43,7 +42,7 @@ def idle(effort: Effort) -> Iterator[Figure]:
         time.sleep(effort.pick(20, 1))
     rounds = {family: wire.round_s(frames["bus"]) for family, frames in recordings.items()}
     for family, measured in rounds.items():
-        guard_s = PROTOCOLS[_FAMILIES[family]].guard_ms / 1000
+        guard_s = PROTOCOLS[FAMILIES[family]].guard_ms / 1000
         least = effort.readers * (wire.idle_poll_s(recordings[family]["bus"]) + guard_s)
         work = f"Idle round against wire + reader + guard time, {family}"
         yield Figure(work, measured / least, "at most", 1.10, f"{ms(measured)} against {ms(least)}")

@@ -9,7 +9,7 @@ from http.client import HTTPConnection
 from statistics import median
 
 from benchmarks import wire
-from benchmarks.figures import Effort, Figure, ms
+from benchmarks.figures import Effort, Figure, ms, percentile
 from benchmarks.installation import installation
 from benchmarks.simulator import Building, Door, Line
 
@@ -32,7 +32,7 @@ def signal(effort: Effort) -> Iterator[Figure]:
             # An empty signal takes the same way, and is refused where a real one joins the bus queue.
             sent_at = _post(http, door, {}, 422)
             refusals.append(time.monotonic() - sent_at)
-    http_s = median(refusals)
+    http_s = percentile(refusals, 99)
     requests = [frame.start for frame in frames[line.id] if frame.direction == "request"]
     ends = [frame.end for frame in wire.replies(frames[line.id])]
     waits, counts = [], []
@@ -42,7 +42,7 @@ def signal(effort: Effort) -> Iterator[Figure]:
         counts.append(sum(sent_at + http_s < end <= on_wire_at for end in ends))
     basis = (
         f"the worst of {len(signals)}; on the wire after {ms(median(waits))} (median), "
-        f"{ms(max(waits))} at most; HTTP takes {ms(http_s)}"
+        f"{ms(max(waits))} at most; {ms(http_s)} allowed for HTTP"
     )
     yield Figure("Other exchanges that a signal waits for", max(counts), "at most", 1, basis, "", 0)
 

@@ -14,6 +14,8 @@ from gateway.model.clock import run
 from gateway.simulator import Frame, SimulatedBus, SimulatedReader
 from gateway.simulator.cards import Card, Classic1K, Iso15693
 
+FAMILIES = {"Multi-ISO": "multiiso-binary", "FEIG": "feig", "GiS": "gis"}
+
 _DRAIN_EVERY_S = 0.5  # a bus's own log holds only some seconds
 _SPAWN = multiprocessing.get_context("spawn")
 

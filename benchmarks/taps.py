@@ -5,14 +5,17 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from statistics import fmean, median
 from threading import Event
 
 from benchmarks import wire
+from benchmarks.bare_journal import BareJournal, tag_details
 from benchmarks.figures import Effort, Figure, ms, percentile
 from benchmarks.installation import Installation, installation
-from benchmarks.simulator import Building, Door, Line, Tap
+from benchmarks.simulator import FAMILIES, Building, Door, Line, Tap
 from benchmarks.subscriber import Subscriber
+from gateway.model.events import EventType
 
 _DOORS_IN_A_VOLLEY = 8
 _READ = {"block": 4, "count": 3, "key": {"type": "A", "value": "FFFFFFFFFFFF"}}
@@ -66,32 +69,35 @@ def reading(effort: Effort) -> Iterator[Figure]:
 
 
 def delivery(effort: Effort) -> Iterator[Figure]:
-    door, heard = Door("bus", 1), {}
-    with installation(Line(door.bus, 1)) as site, Subscriber(site.gateway.url) as subscriber:
-        commits_before, seconds_before = _commits(site)
-        with site.recording() as frames:
-            for _ in range(effort.pick(1000, 5)):
-                [tap] = site.simulator.call(Building.place, [door])
-                heard |= subscriber.hear("tag.arrived", [tap.uid])
-                time.sleep(0.02)
-        commits, seconds = _commits(site)
-    commit_s = (seconds - seconds_before) / (commits - commits_before)
+    door, heard, commits = Door("bus", 1), {}, []
+    with (
+        installation(Line(door.bus, 1)) as site,
+        Subscriber(site.gateway.url) as subscriber,
+        closing(BareJournal(site.gateway.directory / "bare")) as bare,
+        site.recording() as frames,
+    ):
+        for _ in range(effort.pick(1000, 5)):
+            [tap] = site.simulator.call(Building.place, [door])
+            heard |= subscriber.hear("tag.arrived", [tap.uid])
+            time.sleep(0.01)
+            commits.append(bare.commit([(EventType.TAG_ARRIVED, door.id, tag_details(tap.uid))]))
+            time.sleep(0.01)
     latencies = []
     replies = iter(wire.replies(frames[door.bus]))
     for uid, heard_at in heard.items():
         next(reply for reply in replies if bytes.fromhex(uid) in reply.data)
         latencies.append(heard_at - next(replies).end)  # the list's last frame is its count
-    p99 = percentile(latencies, 99)
-    basis = f"p99 {ms(p99)}, median {ms(median(latencies))}; mean commit {ms(commit_s)}"
-    work = "Reply to subscriber, p99 against a commit + 3 ms"
-    yield Figure(work, p99 / (commit_s + _ALLOWANCE_S), "at most", 1, basis)
+    p99, commit_p99 = percentile(latencies, 99), percentile(commits, 99)
+    medians = f"{ms(median(latencies))} and {ms(median(commits))}"
+    basis = f"p99 {ms(p99)}, a commit's {ms(commit_p99)}; medians {medians}"
+    work = "Reply to subscriber against a commit + 3 ms, at p99"
+    yield Figure(work, p99 / (commit_p99 + _ALLOWANCE_S), "at most", 1, basis)
 
 
 def replug(effort: Effort) -> Iterator[Figure]:
-    families = {"Multi-ISO": "multiiso-binary", "FEIG": "feig", "GiS": "gis"}
-    lines = [Line(family, effort.readers, protocol) for family, protocol in families.items()]
+    lines = [Line(family, effort.readers, protocol) for family, protocol in FAMILIES.items()]
     doors = [Door(line.id, at) for line in lines for at in (1, line.readers // 2, line.readers)]
-    slowest = dict.fromkeys(families, 0.0)
+    slowest = dict.fromkeys(FAMILIES, 0.0)
     with installation(*lines) as site, Subscriber(site.gateway.url) as subscriber:
         for number in range(effort.pick(5, 1)):
             for line in lines:
@@ -115,7 +121,3 @@ def _read_flat_out(site: Installation, tap: Tap, stop: Event) -> int:
         ).raise_for_status()
         reads += 1
     return reads
-
-
-def _commits(site: Installation) -> tuple[float, float]:
-    return site.metric("rfid_journal_commit_seconds_count"), site.metric("rfid_journal_commit_seconds_sum")
