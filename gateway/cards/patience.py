@@ -3,11 +3,15 @@
 import asyncio
 from collections import Counter
 from collections.abc import Awaitable, Callable, Mapping
+from contextvars import ContextVar
 from typing import NamedTuple, TypeVar
 
 from gateway.model.errors import AuthenticationFailed, BusDown, Busy, CardError, GatewayError, NoTag, Timeout
 
 T = TypeVar("T")
+
+between_tries: ContextVar[Callable[[], Awaitable[None]] | None] = ContextVar("between_tries", default=None)
+"""What this task does before it tries again. It may use the reader, since each new try begins with a select."""
 
 
 class Lacking(CardError):
@@ -33,6 +37,9 @@ DOGGED = Patience(
     0.1,
 )
 
+# For checking a change that the reader has confirmed. A card that has left is no reason to hold up the answer.
+CONFIRMING = DOGGED._replace(tries={**DOGGED.tries, NoTag.code: 2})
+
 
 async def persist(step: Callable[[], Awaitable[T]], patience: Patience = USUAL) -> T:
     loop = asyncio.get_running_loop()
@@ -47,3 +54,5 @@ async def persist(step: Callable[[], Awaitable[T]], patience: Patience = USUAL) 
             if spent or isinstance(error, Lacking):
                 raise
         await asyncio.sleep(patience.pause_s)
+        if interlude := between_tries.get():
+            await interlude()

@@ -7,7 +7,7 @@ from gateway.cards import classic
 from gateway.cards.changes import send_once, to_the_end
 from gateway.cards.layouts import Layout
 from gateway.cards.memory import Memory
-from gateway.cards.patience import DOGGED, persist
+from gateway.cards.patience import CONFIRMING, DOGGED, persist
 from gateway.cards.requests import VALUE_RANGE, ValueRequest
 from gateway.cards.writing import write
 from gateway.model.card_blocks import trailer_of
@@ -66,7 +66,7 @@ async def _settle(
     if error:
         memory.forget()
     try:
-        after = await memory.read(block, 1, DOGGED)
+        after = await memory.read(block, 1, DOGGED if error else CONFIRMING)
     except GatewayError as cause:
         if error is None:
             return  # the reader confirmed it, and the card was taken away only then

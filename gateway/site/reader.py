@@ -7,6 +7,7 @@ from enum import StrEnum
 from typing import Any, TypeVar
 
 from gateway.bus.queue import Priority, traffic
+from gateway.cards.patience import between_tries
 from gateway.drivers.driver import Capability, Driver, Identity
 from gateway.drivers.family import Family
 from gateway.model.errors import BusDown, ReaderOffline, Unsupported
@@ -90,13 +91,21 @@ class Reader:
     async def under_lease(self, operation: Callable[[], Awaitable[T]], *, with_tags: bool = True) -> T:
         """Run a request's exchanges with no poll of this reader between them, and never only some of them.
 
-        An operation `with_tags` is followed by a census.
+        An operation `with_tags` is followed by a census. One that has lost its tag lets the reader be polled
+        before each new try, as the next person may be at the door by then.
         """
         self.require()
         deadline = self._loop.time() + REQUEST_DEADLINE_S
 
         async def work(begin: Begin) -> T:
+            async def make_way() -> None:
+                nonlocal leased
+                leased = False
+                await self.lease.make_way()
+                leased = self.disturbed = self.may_be_logged_in = True
+
             await self.lease.take(deadline)
+            leased = True
             try:
                 with traffic(Priority.REQUEST, deadline):
                     async with self.bus.turn:
@@ -104,9 +113,11 @@ class Reader:
                         begin()
                 if with_tags:
                     self.disturbed = self.may_be_logged_in = True
+                    between_tries.set(make_way)
                 return await operation()
             finally:
-                self.lease.release()
+                if leased:
+                    self.lease.release()
 
         return await self.errands.run(work)
 

@@ -90,7 +90,9 @@ class Watch:
 
     async def _look_when_free(self) -> None:
         await self.reader.lease.take(first=True)
-        await self._look_and_release()
+        # A request that makes way has kept the reader from its rounds, and used up its share of the bus.
+        with traffic(Priority.POLL if self.reader.lease.lent else Priority.REQUEST):
+            await self._look_and_release()
 
     async def _look_and_release(self) -> None:
         reader = self.reader

@@ -77,6 +77,8 @@ class ProximityPort(CardPort):
                 return await self._reach_type_a(was_reset=attempt > 0)
             except (NoTag, CardError, Timeout) as error:
                 failure = error
+                if attempt and isinstance(error, NoTag):
+                    break
         if isinstance(failure, NoTag):
             raise NoTag(f"tag {self.tag.uid} is not in the field")
         raise failure
