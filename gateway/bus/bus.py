@@ -46,7 +46,10 @@ class Counters:
 
 
 class Bus:
-    """`async with bus.turn:` keeps several exchanges together. Hold it briefly: signals wait meanwhile."""
+    """`async with bus.turn:` keeps several exchanges together. Hold it briefly: signals wait meanwhile.
+
+    `unanswered` are the addresses asked in vain since the last valid reply, which came at `answered_at`.
+    """
 
     def __init__(self, settings: BusSettings, framing: Framing) -> None:
         self.settings = settings
@@ -55,7 +58,8 @@ class Bus:
         self.counters: defaultdict[int, Counters] = defaultdict(Counters)
         self.on_lost: Callable[[str], None] = lambda _reason: None
         self.wire = Wire(settings, lambda reason: self.on_lost(reason))
-        self.last_duration_s = 0.0
+        self.last_duration_s = self.answered_at = 0.0
+        self.unanswered: set[int] = set()
         self._framing = framing
         self._loop = asyncio.get_running_loop()
         self._doubts: defaultdict[int | None, Doubt] = defaultdict(Doubt)
@@ -66,6 +70,7 @@ class Bus:
     async def open(self) -> None:
         await self.wire.open()
         self._overheard = b""
+        self.unanswered.clear()
         for doubt in self._doubts.values():
             doubt.link_renewed()
 
@@ -149,7 +154,11 @@ class Bus:
         counters.seconds += duration_s
         self.last_duration_s = duration_s
         outcome: Outcome = "ok"
+        if found is not None:
+            self.answered_at = self._loop.time()
+            self.unanswered.clear()
         if found is None:
+            self.unanswered.add(address)
             rest = _without_echo(heard, exchange.frame)
             if rest.strip(STRAY):
                 outcome = "damaged"

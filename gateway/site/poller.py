@@ -3,6 +3,7 @@
 import asyncio
 from contextlib import suppress
 
+from gateway.bus.bus import Bus
 from gateway.bus.queue import Priority, traffic
 from gateway.site.health import QUICKEST_PROBE_S
 from gateway.site.round_times import RoundTimes
@@ -19,7 +20,8 @@ _HUNG_S = 2.0
 class Poller:
     """`beat` is when it last showed life. Only a round that polled a reader counts."""
 
-    def __init__(self) -> None:
+    def __init__(self, bus: Bus) -> None:
+        self._bus = bus
         self._loop = asyncio.get_running_loop()
         self.watches: tuple[Watch, ...] = ()
         self.beat = self._loop.time()
@@ -52,6 +54,8 @@ class Poller:
                 if watch.reader.online and watch in self.watches:
                     polled |= await watch.look()
                     self.beat = self._loop.time()
+                    if self._bus.unanswered and self._all_silent(opened_at):
+                        return
             if polled:
                 self.rounds.add(self.beat - started)
             if not polled or self.beat == started:
@@ -60,11 +64,14 @@ class Poller:
                 return
 
     def _all_silent(self, opened_at: float) -> bool:
-        if not self.watches or not all(watch.health.silences for watch in self.watches):
+        """A request or a signal that goes unanswered counts too, since a leased reader is not polled."""
+        bus, watches = self._bus, self.watches
+        if not watches or not all(
+            watch.health.silences or watch.reader.settings.address in bus.unanswered for watch in watches
+        ):
             return False
-        return (
-            self._loop.time() > max(opened_at, *(watch.health.heard_at for watch in self.watches)) + _HUNG_S
-        )
+        heard_at = max(opened_at, bus.answered_at, *(watch.health.heard_at for watch in watches))
+        return self._loop.time() > heard_at + _HUNG_S
 
     async def _probe(self, all_tried: asyncio.Event) -> None:
         while True:

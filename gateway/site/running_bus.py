@@ -40,7 +40,7 @@ class RunningBus:
         self.family = FAMILY_OF[settings.protocol]
         self.bus = Bus(settings, self.family.framing(settings))
         self.bus.on_lost = self._lost
-        self.poller = Poller()
+        self.poller = Poller(self.bus)
         self.errands = Errands()
         self.up: bool | None = None
         self.discovering = False

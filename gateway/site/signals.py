@@ -122,7 +122,8 @@ class Signals:
             self._changed.clear()
             if self._wanted() != self._known:
                 try:
-                    with traffic(Priority.SIGNAL):
+                    # Repeats share the bus, or a few dead readers would keep every poll off it.
+                    with traffic(Priority.REQUEST if failures else Priority.SIGNAL):
                         async with self._driver.bus.turn:
                             if self._reachable and self._wanted() != self._known:
                                 await self._drive()
