@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 
 from gateway.bus.bus import Bus
 from gateway.bus.exchange import Exchange
-from gateway.drivers.command import MISFITS, Command, Done, Result, Retry
+from gateway.drivers.command import MISFITS, Command, Done, Effect, Result, Retry
 from gateway.model.errors import BusDown, NoReply, Timeout
 
 A = TypeVar("A")
@@ -22,13 +22,15 @@ TRIES = 3
 
 class Channel(ABC, Generic[A]):
     """Errors: `NoReply` when the command went out and may have run; `Timeout`, `BusDown` or `Busy` when it
-    did not go out; and whatever its `decode` raises for a refusal."""
+    did not go out; and whatever its `decode` raises for a refusal. `misfits` counts the replies that arrived
+    whole and did not fit their command."""
 
     checksummed = True
 
     def __init__(self, bus: Bus, address: int) -> None:
         self.bus = bus
         self.address = address
+        self.misfits = 0
         self._doubt = bus.doubt(address)
         self._loop = asyncio.get_running_loop()
 
@@ -50,7 +52,10 @@ class Channel(ABC, Generic[A]):
 
     async def run(self, command: Command[A, R]) -> R:
         """The usual way. A safe command is repeated when its reply is lost, and in doubt its data is
-        returned only when two replies agree. Any other command is sent once."""
+        returned only when two replies agree. Any other command is sent once.
+
+        An output, too, is set twice in doubt: a stray late reply may have stood in for a lost request's.
+        """
         if command.spec.retry is not Retry.SAFE:
             return await self.send(command)
         earlier: R | None = None
@@ -63,7 +68,9 @@ class Channel(ABC, Generic[A]):
                 if lost == TRIES:
                     raise
                 continue
-            if not self.in_doubt or isinstance(result, Done) or result == earlier:
+            if not self.in_doubt or result == earlier:
+                return result
+            if isinstance(result, Done) and not (self._doubt.active and command.spec.effect is Effect.OUTPUT):
                 return result
             earlier = result
         raise NoReply(f"{self.bus.settings.id}: address {self.address} gives no two replies that agree")
@@ -111,6 +118,7 @@ class Channel(ABC, Generic[A]):
         try:
             return command.decode(answer)
         except MISFITS:
+            self.misfits += 1
             self.bus.distrust(self.address)
             self.bus.counters[self.address].bad_frames += 1
             raise NoReply(

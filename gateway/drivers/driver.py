@@ -80,7 +80,8 @@ class Driver(ABC):
 
         The driver takes a census of its own accord after `connect` and `unsettle`, and whenever a tag may
         have been silenced unheard (`Bus.take_missed`). It notices a restart and sets the reader up again.
-        While the bus is in doubt, it confirms a tag that is not `known` before it returns it.
+        While the bus is in doubt, it confirms a tag that is not `known` before it returns it, unless the
+        reply names its sender under a checksum that can be trusted.
         """
 
     @abstractmethod

@@ -144,10 +144,7 @@ class GisDriver(Driver):
         if known is None or wanted.beep != known.beep:
             levels["beeper"] = wanted.beep
         if levels and self._has_outputs:
-            command = SetIo(**levels)
-            await self._channel.run(command)
-            if command.out0 is False:
-                await self._channel.insist(command)
+            await self._channel.run(SetIo(**levels))
 
     async def read_inputs(self) -> Mapping[str, bool]:
         return (await self._channel.run(_READ_IO)).inputs

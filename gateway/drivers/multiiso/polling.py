@@ -9,23 +9,26 @@ from collections.abc import Collection, Sequence
 from math import inf
 
 from gateway.bus.exchange import Exchange
+from gateway.bus.queue import Priority, traffic
 from gateway.drivers.driver import Sighting
 from gateway.drivers.multiiso.answer import Answer
 from gateway.drivers.multiiso.channel import MultiIsoChannel
-from gateway.drivers.multiiso.commands.search import PER_TAG_MS, SEARCH_ALL_MS, ListTags, Select
+from gateway.drivers.multiiso.commands.search import MOST_TAGS, PER_TAG_MS, ListSomeTags, Select
 from gateway.drivers.multiiso.preparation import Preparation
 from gateway.drivers.multiiso.selection import Selection
 from gateway.drivers.multiiso.serial_format import ICODES
-from gateway.model.errors import CardError, NoTag, Timeout, Unsupported
+from gateway.model.errors import CardError, NoReply, NoTag, Timeout, Unsupported
 from gateway.model.tags import Tag
 
 # A restart into settings that look and take the same as ours shows nowhere, so they are renewed anyway.
 _RENEW_S = 60.0
-# An ordinary poll waits for this many new tags. More miss its deadline, and a census waits for all.
+# A lost reply may mean a restart, but mostly noise. Setting up after each would leave no time for taps.
+_RENEW_AFTER_LOSS_S = 5.0
+# A list waits for this many new tags. More may miss its deadline, and then the next one waits for more.
 _USUAL_TAGS = 4
 _LINE_BYTES = 20
 
-_LIST, _SELECT = ListTags(), Select()
+_LIST, _SELECT = ListSomeTags(expected=_USUAL_TAGS), Select()
 
 
 class Polling:
@@ -38,6 +41,9 @@ class Polling:
         self._loop = asyncio.get_running_loop()
         self._prepared_at = -inf
         self._census_due = True
+        self._suspected_at = inf
+        self._failures = self._misfits = 0
+        self._expected = MOST_TAGS  # nobody knows yet how many lie there
         self._quickest_s = inf
         self._idle_poll: Exchange[Answer] | None = None
 
@@ -47,7 +53,16 @@ class Polling:
     async def settle(self) -> None:
         """Set the reader up, if that is due."""
         if self._bus.take_missed(self._channel.address):
-            self.unsettle()  # a restart swallows a request, too
+            self._census_due = True
+            self._suspected_at = min(
+                self._suspected_at, self._loop.time()
+            )  # a restart swallows a request, too
+        # A reply in another format is how a restart shows.
+        if (
+            self._channel.misfits != self._misfits
+            or self._loop.time() > self._suspected_at + _RENEW_AFTER_LOSS_S
+        ):
+            self.unsettle()
         if self._prepared_at == -inf:
             await self.set_up_again()
 
@@ -61,10 +76,22 @@ class Polling:
         self._census_due = True
         await self._preparation.apply()
         self._bus.take_missed(self._channel.address)
-        self._prepared_at, self._quickest_s = self._loop.time(), inf
-        self._idle_poll = self._channel.exchange_for(_LIST, SEARCH_ALL_MS + _USUAL_TAGS * PER_TAG_MS)
+        self._misfits = self._channel.misfits
+        self._prepared_at, self._quickest_s, self._suspected_at = self._loop.time(), inf, inf
+        self._idle_poll = self._channel.exchange_for(_LIST)
 
     async def poll(self, known: Collection[str], census: bool) -> Sighting:
+        try:
+            sighting = await self._poll(known, census)
+        except Timeout:
+            self._failures += 1
+            if self._failures > 1:  # if it is dead, a greeting finds that out in less bus time
+                self.unsettle()
+            raise
+        self._failures = 0
+        return sighting
+
+    async def _poll(self, known: Collection[str], census: bool) -> Sighting:
         if census and self._loop.time() > self._prepared_at + _RENEW_S:
             self.unsettle()
         prepared_at = self._prepared_at
@@ -73,7 +100,7 @@ class Polling:
         census = census or self._census_due or not self._preparation.lists_new_only
         self._census_due = True  # until this poll has ended well
         try:
-            tags = await self._search(census)
+            tags = await self._search(census, len(known))
         except CardError:  # a collision on the air
             if self._channel.ascii:
                 self.unsettle()  # or a restart into continuous read, which fails to read a page
@@ -83,13 +110,15 @@ class Polling:
         if self._took_a_field_reset(tags) or (not fresh and self._may_be_misread(tags, known)):
             self.unsettle()
             if tags:
-                return await self.poll(known, census=True)
+                return await self._poll(known, census=True)
         self._census_due = False
         if tags and self._channel.in_doubt:
-            tags = await self._confirmed(tags, known)
+            # Somebody waits at the door, so this is not a part of the request that caused the census.
+            with traffic(Priority.POLL):
+                return await self._confirmed(Sighting(tags, census), known)
         return Sighting(tags, census)
 
-    async def _search(self, census: bool) -> Sequence[Tag]:
+    async def _search(self, census: bool, known: int) -> Sequence[Tag]:
         if not self._fast:
             try:
                 return [(await self._channel.glance(_SELECT)).tag]
@@ -99,7 +128,14 @@ class Polling:
             return (await self._channel.glance(_LIST, self._idle_poll)).tags
         if self._preparation.lists_new_only:
             await self._channel.glance(self._preparation.field_reset)
-        return (await self._channel.glance(_LIST)).tags
+        expected = max(self._expected, known + _USUAL_TAGS)
+        try:
+            tags = (await self._channel.glance(ListSomeTags(expected=expected))).tags
+        except NoReply:
+            self._expected = min(4 * expected, MOST_TAGS)
+            raise
+        self._expected = len(tags)
+        return tags
 
     def _took_a_field_reset(self, tags: Sequence[Tag]) -> bool:
         """A list that is slower than the quickest by most of a field reset comes from a restarted reader."""
@@ -118,21 +154,30 @@ class Polling:
             tag.technology in ICODES and tag.uid not in known for tag in tags
         )
 
-    async def _confirmed(self, tags: Sequence[Tag], known: Collection[str]) -> Sequence[Tag]:
+    async def _confirmed(self, sighting: Sighting, known: Collection[str]) -> Sighting:
         """Keep a new tag only if this reader shows it again, in a reply that is surely its own."""
-        new = [tag for tag in tags if tag.uid not in known]
+        new = [tag for tag in sighting.tags if tag.uid not in known]
         if not new:
-            return tags
+            return sighting
         self._census_due = True
         unsure = [tag for tag in new if tag.random_uid or not await self._selects(tag)]
         if not unsure:
-            return tags
+            return sighting
+        sure = [tag for tag in sighting.tags if tag not in unsure]
         # A tag may miss one read, and a random UID is another after a field reset.
-        again = {_likeness(tag): tag for tag in await self._selection.list_all()}
+        try:
+            listed = await self._selection.list_all(
+                ListSomeTags(expected=len(new) + len(known) + _USUAL_TAGS)
+            )
+        except Timeout:
+            if len(unsure) == len(new):
+                raise
+            return Sighting(sure, census=False)  # who is confirmed has tapped, whatever became of the rest
+        again = {_likeness(tag): tag for tag in listed}
         if any(_likeness(tag) not in again for tag in unsure):
             self._bus.distrust(self._channel.address)  # the reader that did see it must look again
         seen = {again[likeness] for likeness in map(_likeness, unsure) if likeness in again}
-        return [*(tag for tag in tags if tag not in unsure), *seen]
+        return Sighting([*sure, *seen], sighting.census)
 
     async def _selects(self, tag: Tag) -> bool:
         try:

@@ -12,7 +12,7 @@ from gateway.drivers.multiiso.commands.registers import (
     SetTechnology,
     TagType,
 )
-from gateway.drivers.multiiso.commands.search import FieldReset
+from gateway.drivers.multiiso.commands.search import TimedFieldReset
 from gateway.drivers.multiiso.memory_map import PLACES, set_in_ram
 from gateway.drivers.multiiso.serial_format import SerialFormat
 from gateway.drivers.multiiso.vetting import line_mismatch
@@ -39,10 +39,10 @@ class Preparation:
         self._eeprom: dict[int, int] = {}
         self.studied = False
         self.chosen: dict[str, int] = {}
-        self.field_reset = FieldReset()
+        self.field_reset = TimedFieldReset()
         self.newer = self.reads_many = self.huge_data = False
         self.lists_new_only = False  # `m` skips the field reset
-        self._wakes = False
+        self._wakes = self._times_are_sure = False
 
     @property
     def wakes_halted(self) -> bool:
@@ -82,6 +82,7 @@ class Preparation:
     async def apply(self) -> None:
         if not self.studied:
             await self.study()
+            self._times_are_sure = False
         await self._choose_serial_format()
         await self._set(Flag.MANUAL_LED, True)  # or every poll would flash it, and green would mean nothing
         await self._set(Flag.EXTENDED_PROTOCOL, True)
@@ -102,9 +103,10 @@ class Preparation:
 
     async def _apply_chosen(self) -> None:
         times = self._follow_reset_times()
-        # Where polls reset the field, their deadline rests on these, and a broadcast may have changed them.
-        for name, bits in {**({} if self.lists_new_only else times), **self.chosen}.items():
+        # Deadlines rest on these, and a raw command or a broadcast may have changed them.
+        for name, bits in {**({} if self._times_are_sure else times), **self.chosen}.items():
             await self._set(name, bits)
+        self._times_are_sure = True
 
     def choose(self, name: str, bits: int) -> None:
         """A user has set this in RAM."""
@@ -114,7 +116,7 @@ class Preparation:
     def _follow_reset_times(self) -> dict[str, int]:
         times = {str(name): self.chosen.get(name, self._stored(name)) for name in _RESET_TIMES}
         off_ms, recovery_ms, multiplier = times.values()
-        self.field_reset = FieldReset(off_ms=off_ms, recovery_ms=recovery_ms)
+        self.field_reset = TimedFieldReset(off_ms=off_ms, recovery_ms=recovery_ms)
         self._channel.reset_ms = off_ms + recovery_ms * (1 + multiplier)
         return times
 

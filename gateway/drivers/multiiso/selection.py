@@ -11,6 +11,8 @@ from gateway.drivers.multiiso.serial_format import ISO14443
 from gateway.model.errors import NoTag
 from gateway.model.tags import Tag
 
+_LIST_ALL = ListTags()
+
 
 class Selection:
     def __init__(self, channel: MultiIsoChannel, preparation: Preparation) -> None:
@@ -22,9 +24,9 @@ class Selection:
         if self._preparation.lists_new_only:
             await self._channel.run(self._preparation.field_reset)
 
-    async def list_all(self) -> tuple[Tag, ...]:
+    async def list_all(self, listing: ListTags = _LIST_ALL) -> tuple[Tag, ...]:
         await self.wake_tags()
-        return (await self._channel.send(ListTags())).tags
+        return (await self._channel.send(listing)).tags
 
     async def by_uid(self, command: SelectUid | HighSpeedSelectUid, *, halted: bool) -> Any:
         """`halted`: it may be an ISO 14443 tag that was only listed, and wakes without a slow reset."""

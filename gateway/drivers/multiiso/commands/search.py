@@ -102,6 +102,15 @@ class ListTags(MultiIsoCommand[Listed]):
         return Listed(tags=tuple(answer.tag(line) for line in lines))
 
 
+class ListSomeTags(ListTags):
+    """The gateway's own list. A lost reply holds the bus for as long as `expected` tags would take."""
+
+    expected: int
+
+    def busy_ms(self) -> float:
+        return SEARCH_ALL_MS + self.expected * PER_TAG_MS
+
+
 class FieldReset(MultiIsoCommand[Done]):
     """Switch the field off and on, which wakes every tag and ends every login."""
 
@@ -122,6 +131,15 @@ class FieldReset(MultiIsoCommand[Done]):
     def decode(self, answer: Answer) -> Done:
         answer.expect(b"Y")
         return Done()
+
+
+class TimedFieldReset(FieldReset):
+    """The gateway's own, which knows the multiplier and so gives up sooner on a lost reply."""
+
+    resets = 1
+
+    def busy_ms(self) -> float:
+        return 1
 
 
 class Quiet(MultiIsoCommand[Done]):
