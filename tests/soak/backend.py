@@ -65,11 +65,12 @@ class Backend:
 
     async def _debit(self, reader, uid):
         chance, card = self._chance, self._purses[uid]
-        debit = Debit(self._history.visit_of[uid], chance.randint(1, 999), self._now())
+        debit = Debit(self._history.visit_of[uid], chance.randint(1, 999))
         self._history.debits.append(debit)
         body = {"block": VALUE_BLOCK, "operation": "decrement", "amount": debit.amount, "key": _KEY}
         path, headers = f"{reader}/tags/{uid}/value", {"Idempotency-Key": f"debit-{uid}"}
         while True:
+            debit.sent.append(self._now())
             answer = await self._post(path, body, headers)
             debit.answers.append(answer._replace(balance=card.value(VALUE_BLOCK)))
             if answer.code and chance.random() > _REPEATED:

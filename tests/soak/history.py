@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
@@ -56,7 +57,7 @@ class Debit:
 
     visit: Visit
     amount: int
-    sent: float
+    sent: list = field(default_factory=list)
     answers: list = field(default_factory=list)
 
 
@@ -85,33 +86,32 @@ class Sample(NamedTuple):
     descriptors: int
 
 
-def _lists():
-    return field(default_factory=lambda: defaultdict(list))
+_lists = partial(defaultdict, list)
 
 
 @dataclass(slots=True)
 class History:
-    readers: dict = _lists()
+    readers: dict = field(default_factory=_lists)
     """Bus: its readers."""
     visits: list = field(default_factory=list)
     visit_of: dict = field(default_factory=dict)
     """UID: its visit."""
-    searches: dict = _lists()
+    searches: dict = field(default_factory=_lists)
     """Bus: its searches, in order."""
-    mishaps: dict = _lists()
+    mishaps: dict = field(default_factory=_lists)
     """Bus or reader: the spans in which a frame was lost, damaged or late, or the reader restarted."""
-    outages: dict = _lists()
+    outages: dict = field(default_factory=_lists)
     """Bus or reader: the spans in which it was cut off."""
     kills: list = field(default_factory=list)
     """From `kill -9` until the next process is ready."""
     full_disks: list = field(default_factory=list)
     lags: list = field(default_factory=list)
     """The spans in which the machine held up the simulator."""
-    highs: dict = _lists()
+    highs: dict = field(default_factory=_lists)
     """(Reader, output): the spans in which it was high."""
     debits: list = field(default_factory=list)
     signals: list = field(default_factory=list)
-    streams: dict = _lists()
+    streams: dict = field(default_factory=_lists)
     """Subscriber: what it received, over all its connections."""
     samples: list = field(default_factory=list)
     faults: Counter = field(default_factory=Counter)

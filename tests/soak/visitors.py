@@ -13,6 +13,7 @@ VALUE_BLOCK = 5
 _STAYS = {(0.05, 0.4): 2, (0.4, 1.4): 6, (3.0, 3.5): 2}
 _PAUSE_S = (0.02, 0.4)
 _TOGETHER = 0.1
+_WHILE_DOWN = 0.05  # few come while there is no gateway, since their taps prove little
 # Two phones in a row cannot be told from one that stays, so the second waits until the first has departed.
 _PHONES_APART_S = 15.0
 
@@ -40,6 +41,9 @@ class Visitors:
         chance = self._chance
         while not enough():
             await asyncio.sleep(chance.uniform(*_PAUSE_S))
+            kills = self._history.kills
+            if kills and kills[-1].end > self._now() and chance.random() > _WHILE_DOWN:
+                continue
             await asyncio.gather(*(self._visit() for _ in range(1 + (chance.random() < _TOGETHER))))
 
     async def _visit(self):

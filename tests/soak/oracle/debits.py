@@ -33,7 +33,7 @@ def _untruth(debit, history):
     before, after = visit.opening_balance, visit.opening_balance - debit.amount
     first_ok = None
     for answer in debit.answers:
-        killed = any(kill.overlaps(debit.sent, answer.at) for kill in history.kills)
+        killed = any(kill.overlaps(debit.sent[0], answer.at) for kill in history.kills)
         if (
             first_ok
             and answer.code

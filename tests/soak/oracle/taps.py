@@ -85,10 +85,11 @@ def long_stay(history, timeline):
     verdict = Verdict(f"A card that stays for {LONG_STAY_S:g} s is reported, on a bad line too", "taps")
     for visit, events in _events_by_visit(history):
         if visit.removed - visit.placed >= LONG_STAY_S:
-            outages = timeline.outages(visit.reader, visit.placed, visit.removed)
-            reachable = gaps_between(outages, visit.placed, visit.removed)
+            reachable = timeline.reachable(visit.reader, visit.placed, visit.removed)
             if any(end - start >= LONG_STAY_S for start, end in reachable):
                 verdict.judge(None if events else f"{visit} was not")
-            else:
+            elif outages := timeline.outages(visit.reader, visit.placed, visit.removed):
                 verdict.excuse(outages[0].cause)
+            else:
+                verdict.excuse("a bad line right after an outage")
     return verdict

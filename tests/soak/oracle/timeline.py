@@ -1,4 +1,4 @@
-"""When a bus worked, and when it made its rounds. All of it comes from the simulator, none from the gateway."""
+"""When a bus worked, and when it made its rounds, as the simulator saw it."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -10,6 +10,7 @@ from tests.soak.history import Span
 # reader is there no other reader's search to show where a poll ends.
 _SEARCHES_OF_A_LONE_POLL = 3
 _LONG_LAG_S = 0.2
+_RECOVERY_S = 3.0
 
 
 class _Spans:
@@ -43,16 +44,19 @@ class Timeline:
         self._bus_of = {reader: bus for bus, readers in history.readers.items() for reader in readers}
         shared = [*map(self._since_last_saved_tap, history.kills)]
         shared += [lag for lag in history.lags if lag.end - lag.start > _LONG_LAG_S]
-        self._outages, self._troubles = {}, {}
+        self._outages, self._mishaps, self._troubles = {}, {}, {}
+        leases = defaultdict(list)
+        for debit in history.debits:
+            for sent, answer in zip(debit.sent, debit.answers, strict=True):
+                leases[debit.visit.reader].append(Span(sent, answer.at, "a debit was using its reader"))
         for reader, bus in self._bus_of.items():
             outages = [*shared, *history.outages[bus], *history.outages[reader]]
-            self._outages[reader] = _Spans(outages)
-            self._troubles[reader] = _Spans(
-                [*outages, *history.mishaps[bus], *history.mishaps[reader], *history.lags]
-            )
+            mishaps = [*history.mishaps[bus], *history.mishaps[reader], *history.lags]
+            self._outages[reader], self._mishaps[reader] = _Spans(outages), _Spans(mishaps)
+            self._troubles[reader] = _Spans([*outages, *mishaps, *leases[reader]])
 
     def _since_last_saved_tap(self, kill):
-        """A tap dies with the process until it is saved, which is sure once a later one has been published."""
+        """A tap dies with the process until it is saved, which is sure once a later one is published."""
         history = self._history
         placed = [
             history.visit_of[message["tag"]["uid"]].placed
@@ -68,8 +72,19 @@ class Timeline:
         return self._outages[reader].during(start, end)
 
     def troubles(self, reader, start, end):
-        """Outages, and the spans in which some frame on the bus did not arrive whole and in time."""
+        """Outages, and the spans in which some frame on the bus went astray or the reader was leased."""
         return self._troubles[reader].during(start, end)
+
+    def reachable(self, reader, start, end):
+        """The stretches in which the gateway has to do its job in time, whatever happens to frames.
+
+        They begin when an outage ends. Setting every reader up again takes many exchanges, though, so on a
+        bad line they begin when the time for that has passed too.
+        """
+        outages = self.outages(reader, start - _RECOVERY_S, end)
+        recoveries = [Span(outage.start, outage.end + _RECOVERY_S) for outage in outages]
+        mishaps = self._mishaps[reader].during(start, end)
+        return [*gaps_between(recoveries, start, end), *gaps_between([*outages, *mishaps], start, end)]
 
     def has_two_rounds(self, visit, start, end):
         """A round has passed when each reader of the bus that has power has searched its field."""
