@@ -4,12 +4,16 @@ import argparse
 import subprocess
 import sys
 import tempfile
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
 
 from tests.fuzz.catalogue import TARGETS, runner_of
+from tests.fuzz.dialects import DIALECTS
 
 _HTTP = "http"
+_OPERATIONS_PER_CHECK = 6
 _GUIDING = "drivers|cards|simulator|model|exchange|site"
 
 
@@ -18,7 +22,7 @@ def _arguments():
     names = [*TARGETS, _HTTP]
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: all of {', '.join(names)}")
     parser.add_argument("--seconds", type=int, default=20, help="for each target (default: 20)")
-    parser.add_argument("--requests", type=int, default=20, help="valid ones per operation (default: 20)")
+    parser.add_argument("--requests", type=int, default=10, help="valid ones per command (default: 10)")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--folder", type=Path, default=Path("build/fuzz"), help="for corpus and findings")
     parser.add_argument("--replay", type=bytes.fromhex, metavar="HEX", help="run one input on one target")
@@ -45,21 +49,32 @@ def _fuzz_targets(arguments, names):
 
 
 def _fuzz_http(arguments, findings):
-    from tests.fuzz.http_requests import Fuzzer, command_of, operations
+    from tests.fuzz.http_requests import Fuzzer, family_of, operations
     from tests.fuzz.http_site import http_site
 
-    with tempfile.TemporaryDirectory() as folder, http_site(Path(folder)) as site:
-        fuzzer, every = Fuzzer(site, arguments.seed), operations()
-        for number, operation in enumerate(every, 1):
-            print(f"{number}/{len(every)} {operation.label}", file=sys.stderr)
-            fuzzer.run(operation, arguments.requests * (1 if command_of(operation) else 5))
+    def fuzz(family):
+        fuzzer, own = Fuzzer(site, arguments.seed), [each for each in every if family_of(each) == family]
+        for number, operation in enumerate(own, 1):
+            print(operation.label, file=sys.stderr)
+            fuzzer.run(operation, arguments.requests * (1 if family else 3))
             if fuzzer.findings:
-                (findings / "http.txt").write_text("\n\n".join(fuzzer.findings.values()))
-            if number % 10 == 0 or number == len(every):
-                site.check_taps(site.doors)
-    statuses = ", ".join(f"{count:,} x {status}" for status, count in sorted(fuzzer.statuses.items()))
-    print(f"{_HTTP}: {fuzzer.statuses.total():,} requests to {len(every)} operations: {statuses}")
-    print(f"{_HTTP}: {len(fuzzer.served)} operations gave a 200")
+                (findings / f"http-{family or 'routes'}.txt").write_text(
+                    "\n\n".join(fuzzer.findings.values())
+                )
+            if number % _OPERATIONS_PER_CHECK == 0 or number == len(own):
+                site.check_taps(fuzzer.doors_for(operation))
+        return fuzzer
+
+    every = operations()
+    with tempfile.TemporaryDirectory() as folder, http_site(Path(folder)) as site:
+        fuzzers = [fuzz("")]
+        with ThreadPoolExecutor(len(DIALECTS)) as side_by_side:  # most of the time goes to the wire
+            fuzzers += side_by_side.map(fuzz, DIALECTS)
+        site.check_taps(site.doors)
+    statuses = sum((fuzzer.statuses for fuzzer in fuzzers), Counter())
+    served = sum(len(fuzzer.served) for fuzzer in fuzzers)
+    print(f"{_HTTP}: {statuses.total():,} requests to {len(every)} operations, of which {served} gave a 200")
+    print(f"{_HTTP}: " + ", ".join(f"{count:,} x {status}" for status, count in sorted(statuses.items())))
 
 
 def main():

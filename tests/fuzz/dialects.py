@@ -25,11 +25,12 @@ from tests.support.badges import badge
 from tests.support.multiiso_dialogue import frame
 
 ADDRESS = 1
+CLASSIC_UID = "A1B2C3D4"
 LABEL_UID = "E0040150A05F02B7"  # as in the commands' examples
 
 CARDS = (
     lambda: Iso15693(LABEL_UID, blocks={0: "E1400E01 0303D000 00FE0000"}),
-    lambda: Classic1K("A1B2C3D4", values={5: 1000}),
+    lambda: Classic1K(CLASSIC_UID, values={5: 1000}),
     lambda: badge("04A1B2C3D4E580", "0000002A"),
     lambda: Ntag213("045A6B7C8D9E80"),
     lambda: IsoDepB("34030F07"),
@@ -90,6 +91,12 @@ DIALECTS = {
     ),
     "gis": (Dialect("gis", _gis),),
 }
+
+
+def leave_flash_loader(reader):
+    """The one command whose purpose is to take a reader off the line. Only a power cycle ends it."""
+    if getattr(reader, "in_flash_loader", False):
+        reader.restart()
 
 
 @cache

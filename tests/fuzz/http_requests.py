@@ -1,6 +1,7 @@
 """Requests that schemathesis makes of the OpenAPI document, steered to readers and cards that exist."""
 
 import random
+import threading
 from collections import Counter
 
 import hypothesis
@@ -17,7 +18,7 @@ from schemathesis.specs.openapi.checks import (
 )
 
 from gateway.drivers.registry import COMMANDS
-from tests.fuzz.dialects import LABEL_UID
+from tests.fuzz.dialects import CLASSIC_UID, LABEL_UID
 from tests.fuzz.http_site import CREDENTIALS, TOKEN
 from tests.support.process import PATIENCE_S
 from tests.support.served import document
@@ -29,6 +30,8 @@ _CHECKS = [
     response_headers_conformance,
     response_schema_conformance,
 ]
+_GENERATING = threading.Lock()
+_COMMAND_PATH = "/v1/readers/{reader}/commands/"
 _KEYS = ({"type": "A", "value": "FF" * 6}, {"type": "A", "value": "FF" * 6}, {"name": "classic"}, None)
 
 
@@ -38,9 +41,31 @@ def operations():
     ]
 
 
-def command_of(operation):
+def family_of(operation):
+    """That of a command's operation. Empty for the routes that are the same on every family."""
     name = operation.path.rpartition("/")[2]
-    return name if name in COMMANDS else None
+    return name.partition(".")[0] if name in COMMANDS else ""
+
+
+def _example(path):
+    (body,) = [
+        each["requestBody"] for each in document("openapi")["paths"][path].values() if "requestBody" in each
+    ]
+    return dict(body["content"]["application/json"].get("example", {}))
+
+
+def _tidy(value):
+    """The schemas let 4.0 pass for an integer, and a separator trail hex. The API does neither."""
+    match value:
+        case dict():
+            return {name: _tidy(each) for name, each in value.items()}
+        case list():
+            return [_tidy(each) for each in value]
+        case str():
+            return value.rstrip(": -")
+        case float() if value.is_integer():
+            return int(value)
+    return value
 
 
 def _cases(operation, mode, count, seed):
@@ -62,7 +87,8 @@ def _cases(operation, mode, count, seed):
         cases.append(case)
 
     try:
-        collect()
+        with _GENERATING:
+            collect()
     except (hypothesis.errors.Unsatisfiable, schemathesis.core.control.SkipTest):
         assert mode is GenerationMode.NEGATIVE  # the operation has no input that could be wrong
     return cases
@@ -79,13 +105,12 @@ class Fuzzer:
         self._discovered = set()
 
     def doors_for(self, operation):
-        family = (command_of(operation) or "").partition(".")[0]
-        return [door for door in self._site.doors if door.bus.startswith(family)]
+        return [door for door in self._site.doors if door.bus.startswith(family_of(operation))]
 
     def run(self, operation, count):
         """`count` requests that fit the operation's schema, and half as many that break it."""
         for mode, share in ((GenerationMode.POSITIVE, count), (GenerationMode.NEGATIVE, count // 2)):
-            for case in _cases(operation, mode, share, self._seed):
+            for case in _cases(operation, mode, share, f"{self._seed} {operation.label}"):
                 self._steer(case, self._chance.choice(self.doors_for(operation)), mode)
                 self._send(case)
 
@@ -96,7 +121,7 @@ class Fuzzer:
             "bus": door.bus,
             "uid": chance.choice(door.cards)().tag.uid,
             "name": chance.choice(CREDENTIALS)["name"],
-            "command": chance.choice([name for name in COMMANDS if name[:3] == door.bus[:3]]),
+            "command": self._command_for(door),
         }
         others = ("nothing", "%00", "%F0%9F%9A%AA", "%FF", "0" * 300, "04:a1", self._site.doors[-1].id)
         case.path_parameters = {
@@ -107,26 +132,38 @@ class Fuzzer:
             if door.bus in self._discovered:
                 case.path_parameters["bus"] = "multiiso-ascii"  # the others take many seconds
             self._discovered.add(door.bus)
-        if mode is GenerationMode.POSITIVE and isinstance(case.body, dict) and chance.random() < 0.8:
-            self._steer_body(case, door, real)
+        if mode is GenerationMode.POSITIVE and chance.random() < 0.8:
+            if "Idempotency-Key" in (case.headers or ()):
+                case.headers["Idempotency-Key"] += str(chance.random())  # a used one would end it early
+            if isinstance(case.body, dict):
+                case.body = self._plausible(case, door, real["command"])
 
-    def _steer_body(self, case, door, real):
-        """What the schema leaves open, or cannot say."""
-        body, chance = case.body, self._chance
+    def _plausible(self, case, door, command):
+        """The body, with what the schema leaves open or cannot say put right."""
+        body, chance = _tidy(case.body), self._chance
+        if chance.random() < 0.4:
+            body = {**_example(case.path), "confirm": True} if body.get("confirm") else _example(case.path)
         if len(body.get("uid") or "") >= len(LABEL_UID):
             body["uid"] = LABEL_UID
         if "/tags/" in case.path and "block" in body:
-            body.update(block=body["block"] % 16, key=chance.choice(_KEYS), bank=None)
-        for step in body.get("steps", ()):
-            step.update(
-                command=real["command"], parameters=step.get("parameters", {}) if step.get("confirm") else {}
-            )
+            key = chance.choice(_KEYS) if case.path_parameters["uid"] == CLASSIC_UID else None
+            body = {**body, "block": body["block"] % 16, "key": key}
+            body.pop("bank", None)
+        if "/broadcast/" in case.path:
+            return _example(_COMMAND_PATH + command)
+        if "steps" in body:
+            names = [self._command_for(door) for _ in body["steps"][:4]]
+            body["steps"] = [
+                {"command": name, "parameters": _example(_COMMAND_PATH + name)} for name in names
+            ]
         if "settings" in body:
-            known = (
-                self._site.gateway.http.get(f"/v1/readers/{door.id}/settings").json().get("settings", {"": 0})
-            )
+            known = self._site.gateway.http.get(f"/v1/readers/{door.id}/settings").json().get("settings")
             values = [*body["settings"].values(), chance.randrange(4), chance.random() < 0.5]
-            body["settings"] = {chance.choice(list(known)): chance.choice(values)}
+            body["settings"] = {chance.choice(list(known or ["none"])): chance.choice(values)}
+        return body
+
+    def _command_for(self, door):
+        return self._chance.choice([name for name in COMMANDS if door.bus.startswith(name.partition(".")[0])])
 
     def _send(self, case):
         headers = {"Authorization": f"Bearer {TOKEN}"}

@@ -1,12 +1,13 @@
 """The real process on simulated buses of every protocol, with cards lying on its readers."""
 
+import itertools
 import logging
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 from gateway.simulator import BlockingBus
 from gateway.simulator.cards import Iso15693
-from tests.fuzz.dialects import CARDS
+from tests.fuzz.dialects import CARDS, leave_flash_loader
 from tests.support.badges import STAFF, site_with_keys
 from tests.support.process import GatewayProcess, token_entry
 
@@ -37,14 +38,14 @@ class Door(NamedTuple):
 class HttpSite:
     def __init__(self, gateway, doors):
         self.gateway, self.doors = gateway, doors
-        self._taps = 0
+        self._taps = itertools.count(1)
 
     def check_taps(self, doors):
         """Each of these readers is online, and a new card at it reaches the journal."""
         waiting = {}
         for door in doors:
-            self._taps += 1
-            waiting[door.id] = Iso15693(f"E0040100{self._taps:08X}")
+            leave_flash_loader(door.simulated)
+            waiting[door.id] = Iso15693(f"E0040100{next(self._taps):08X}")
             for card in door.simulated.cards:
                 door.simulated.remove(card)
             door.simulated.place(waiting[door.id])
@@ -91,7 +92,7 @@ def http_site(folder):
                 "protocol": protocol,
                 "baud": bus.baud,
                 "parity": "none",
-                "guard_ms": 10,
+                "guard_ms": 6,
             }
             tables.append({"id": protocol, **line, "readers": readers})
             doors += here

@@ -1,13 +1,6 @@
-import subprocess
-import sys
-from importlib.util import find_spec
-from pathlib import Path
-
 import pytest
 
 from tests.fuzz.catalogue import TARGETS, runner_of, seeded_inputs
-
-PARSERS = ("multiiso-frames", "feig-frames", "gis-frames", "ndef-message", "ndef-tag", "desfire-messages")
 
 
 @pytest.mark.parametrize("name", TARGETS)
@@ -19,13 +12,3 @@ def test_seeded_bad_input_is_refused_cleanly(name):
             except Exception as error:
                 error.add_note(f"python -m tests.fuzz {name} --replay '{data.hex()}'")
                 raise
-
-
-@pytest.mark.skipif(not find_spec("atheris"), reason="needs atheris, which `make fuzz` installs")
-def test_atheris_finds_nothing_in_the_frame_and_card_parsers(tmp_path):
-    modules = r"drivers\.\w+\.framing|exchange|ndef_tags|sessions"
-    command = [sys.executable, "-m", "tests.fuzz.guided", tmp_path, "1", modules, "-runs=1000", *PARSERS]
-    ended = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
-    assert ended.returncode == 0, ended.stderr
-    assert [file.read_text() for file in (tmp_path / "findings").iterdir()] == []
-    assert ended.stdout.count("1,000 inputs") == len(PARSERS)

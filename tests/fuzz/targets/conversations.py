@@ -8,7 +8,8 @@ from gateway.cards.requests import ApduRequest, ReadRequest, ValueRequest, Write
 from gateway.model.errors import GatewayError
 from gateway.simulator.cards import Iso15693
 from gateway.site import bus_requests, card_requests, raw_commands, reader_settings
-from tests.fuzz.dialects import ADDRESS, CARDS, DIALECTS, any_command
+from tests.fuzz.dialects import ADDRESS, CARDS, CLASSIC_UID, DIALECTS, any_command, leave_flash_loader
+from tests.fuzz.feed import Feed
 from tests.support.badges import AES_KEY, STAFF
 from tests.support.rig import ADMIN, Rig
 from tests.support.virtual_time import until
@@ -54,7 +55,7 @@ async def _site(dialect):
 
 
 def _card_request(reader, uid, feed):
-    block, key = feed.below(8), _FACTORY_KEY if len(uid) == 8 and uid.startswith("A1") else None
+    block, key = feed.below(8), _FACTORY_KEY if uid == CLASSIC_UID else None
     match feed.below(5):
         case 0:
             request = ReadRequest(block=block, count=1 + feed.below(6), key=key)
@@ -94,10 +95,10 @@ async def replies(family, feed):
                 await asyncio.sleep(0.1)
         for step in steps:
             with suppress(GatewayError):
-                if step[:1] == b"\xff":
+                if step[:1] >= b"\xf0":
                     await reader_settings.read_settings(reader, ADMIN)
                 else:
-                    (await _card_request(reader, card.tag.uid, type(feed)(step))).model_dump_json()
+                    (await _card_request(reader, card.tag.uid, Feed(step))).model_dump_json()
         door.send = send
 
 
@@ -112,6 +113,7 @@ async def raw_requests(family, feed):
             if feed:
                 with suppress(GatewayError):
                     await _raw_request(rig, dialect, feed)
+        leave_flash_loader(door)
         if restarts:
             door.restart()
 
@@ -124,7 +126,7 @@ async def _raw_request(rig, dialect, feed):
         return
     commands = [each for _ in range(1 + kind % 3) if (each := any_command(dialect, feed))]
     if commands and kind == 6:
-        await bus_requests.broadcast(rig.bus, ADMIN, commands[0], confirm=False)
+        await bus_requests.broadcast(rig.bus, ADMIN, commands[0], confirm=True)
     elif commands:
-        report = await raw_commands.run_transaction(reader, ADMIN, [(each, False) for each in commands])
+        report = await raw_commands.run_transaction(reader, ADMIN, [(each, True) for each in commands])
         report.model_dump_json()
