@@ -174,8 +174,15 @@ def test_discovery_offers_config_for_a_reader_that_is_new(site, visit):
 def test_lost_reply_shows_in_the_error_rate_and_the_saved_trace(site, visit):
     page = visit(site)
     expect(reader(page, "door")).to_contain_text(re.compile(r"errors \d"))
-    site.east.faults.drop("reply")
-    expect(bus(page, "east")).to_contain_text(re.compile(r"errors (?!0%)[\d<]"))
+    lost = []
+
+    def lose_one_of_the_doors(frame):
+        if frame.direction == "reply" and frame.address == 1 and not lost:
+            frame.lost = True
+            lost.append(frame)
+
+    site.east.faults.hooks.append(lose_one_of_the_doors)
+    expect(reader(page, "door")).to_contain_text(re.compile(r"errors (?!0%)[\d<]"))
     page.get_by_role("link", name="Trace east").click()
     sheet = page.get_by_role("dialog")
     sheet.get_by_label("Reader").select_option("desk")
