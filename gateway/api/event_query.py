@@ -30,7 +30,7 @@ class StreamQuery(BaseModel):
         fields: dict[str, Any] = {
             name: ",".join(parameters.getlist(name)).split(",") if name in _LISTS else value
             for name, value in parameters.items()
-            if value or name in _LISTS
+            if value or name in _LISTS or name not in cls.model_fields
         }
         try:
             return cls.model_validate(fields)

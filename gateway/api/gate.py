@@ -2,7 +2,9 @@
 
 import asyncio
 import codecs
+import json
 import logging
+from collections import Counter
 
 from pydantic_core import from_json
 from starlette.datastructures import MutableHeaders
@@ -10,7 +12,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from gateway.api.access import Access
-from gateway.api.problems import InternalError, RequestTimeout, problem_response
+from gateway.api.problems import InternalError, RequestTimeout, printable, problem_response
 from gateway.model.errors import GatewayError, InvalidRequest, TooLarge
 
 log = logging.getLogger(__name__)
@@ -79,9 +81,17 @@ class Gate:
                 from_json(body, allow_inf_nan=False)
             except ValueError as error:
                 raise InvalidRequest(f"the body is not JSON in UTF-8: {error}") from None
+            json.loads(body.decode(), object_pairs_hook=_refuse_repeats)
             # There is no other kind of body, so `curl -d` works without a header.
             MutableHeaders(scope=request.scope)["content-type"] = "application/json"
         return body
+
+
+def _refuse_repeats(members: list[tuple[str, object]]) -> None:
+    """Parsers differ on which one counts, so a proxy could pass `"output": false` and the door get true."""
+    for name, count in Counter(name for name, _ in members).items():
+        if count > 1:
+            raise InvalidRequest(f"the body has '{printable(name)}' more than once in one object")
 
 
 async def _read_body(request: Request) -> bytes:

@@ -65,6 +65,28 @@ async def test_what_is_not_a_json_object_is_invalid(tmp_path):
 
 
 @virtual_time
+async def test_a_member_that_is_given_twice_is_refused_and_nothing_is_sent(tmp_path):
+    async with Served(tmp_path) as served:
+        answer = await served.http.post(SIGNAL, content='{"led": "off", "\\u006ced": "red"}')
+        assert problem(answer) == (422, "invalid_request")
+        assert "'led' more than once" in answer.json()["detail"]
+        assert not served.door.outputs["red"]
+
+
+@virtual_time
+async def test_a_name_of_any_length_gets_a_short_refusal(tmp_path):
+    name = "x" * 10_000
+    async with Served(tmp_path) as served:
+        for answer in (
+            await served.http.patch("/v1/readers/door/settings", json={"settings": {name: 1}}),
+            await served.http.post(f"/v1/readers/door/tags/A1B2C3D4/credentials/{name}"),
+            await served.http.get(f"/v1/events?{name}="),
+        ):
+            assert problem(answer) == (422, "invalid_request")
+            assert len(answer.text) < 500
+
+
+@virtual_time
 async def test_an_invalid_request_names_the_field_and_never_echoes_a_key(tmp_path):
     read = "/v1/readers/door/tags/A1B2C3D4/read"
     async with Served(tmp_path) as served:
@@ -79,6 +101,8 @@ async def test_an_invalid_request_names_the_field_and_never_echoes_a_key(tmp_pat
             await served.http.post(read, content=f'{{"key": {KEY}}}'),
             await served.http.post("/v1/readers/door/commands/multiiso.login", json={"key": KEY + "0"}),
             await served.http.post("/v1/readers/door/transactions", json={"steps": [{"command": KEY}]}),
+            await served.http.patch("/v1/readers/door/settings", json={"settings": {KEY: 1}}),
+            await served.http.post(read, content=f'{{"{KEY}": 1, "{KEY}": 2}}'),
         ]
         for answer in answers:
             assert answer.status_code in (404, 422)

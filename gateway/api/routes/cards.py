@@ -14,7 +14,9 @@ from gateway.site import card_requests
 router = APIRouter(prefix="/v1/readers/{reader}/tags/{uid}", tags=["Cards"])
 
 Uid = Annotated[str, Path(description="Hex. No other card is acted on.", examples=["04A1B2C3D4E580"])]
-Name = Annotated[str, Path(description="A credential of the gateway's config.", examples=["staff"])]
+Name = Annotated[
+    str, Path(max_length=64, description="A credential of the gateway's config.", examples=["staff"])
+]
 
 _READS, _WRITES = guarded(Scope.READ, *AT_A_CARD), guarded(Scope.WRITE, *AT_A_CARD)
 

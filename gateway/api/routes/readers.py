@@ -3,11 +3,12 @@
 from typing import Any
 
 from fastapi import APIRouter, Response
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from gateway.api.event_schemas import Tag
 from gateway.api.once import Once
 from gateway.api.operation import ON_THE_BUS, TheCaller, TheParts, TheReader, guarded
+from gateway.api.problems import printable
 from gateway.model.access import Scope
 from gateway.model.errors import ConfirmationRequired, NotFound
 from gateway.site import reader_settings, signal_requests
@@ -35,6 +36,14 @@ class SettingsChange(SettingValues):
     model_config = ConfigDict(extra="forbid")
 
     persist: bool = Field(False, strict=True, description="Write them to the reader's lasting memory.")
+
+    @field_validator("settings")
+    @classmethod
+    def _check_names(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        """A driver quotes a name that it does not know, and searches for the nearest."""
+        if any(printable(name) != name for name in settings):
+            raise ValueError("has a name that is too long for a setting, or looks like a key")
+        return settings
 
 
 class SettingsWritten(BaseModel):
