@@ -40,6 +40,10 @@ class Feed:
     def chunk(self):
         return self.take(self.size(0, 255))
 
+    def payload(self):
+        """Of a length that the feed names, since most decoders look at that first."""
+        return self.exactly(self.size(0, 300))
+
     def damage(self, data):
         """`data` with one edit."""
         at = self.below(len(data) + 1)

@@ -88,16 +88,20 @@ def _multiiso_answer(dialect, feed):
     ascii, flags = dialect.protocol == "multiiso-ascii", feed.below(256)
     serial_format = SerialFormat(*(bool(flags >> bit & 1) for bit in range(6)))
     failed = bool(flags & 0x40) if dialect.reader.get("frame_version") == 2 else None
-    lines = [*(feed.chunk() for _ in range(feed.below(3))), feed.rest()]
+    lines = [*(feed.chunk() for _ in range(feed.choice((0, 0, 0, 1, 2)))), feed.payload()]
     if ascii and not flags & 0x80:
         lines = [line[: flags >> 6] + line[flags >> 6 :].hex().upper().encode() for line in lines]
     return MultiIsoAnswer(lines, ascii, failed, serial_format)
 
 
+def _status(feed):
+    return feed.below(256) if feed.below(4) == 3 else 0
+
+
 _ANSWERS = {
     "multiiso": _multiiso_answer,
-    "feig": lambda _, feed: FeigAnswer(ADDRESS, feed.below(256) * feed.flag(), feed.rest()),
-    "gis": lambda _, feed: GisAnswer(feed.below(256) * feed.flag(), variable=feed.flag(), data=feed.rest()),
+    "feig": lambda _, feed: FeigAnswer(ADDRESS, _status(feed), feed.payload()),
+    "gis": lambda _, feed: GisAnswer(_status(feed), variable=feed.below(4) == 3, data=feed.payload()),
 }
 
 
