@@ -1,10 +1,12 @@
 """A thousand subscribers, a tenth of them stalled, while one bus gives events and another is timed."""
 
 import json
+import os
 import resource
 import selectors
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 
@@ -29,6 +31,7 @@ def subscribers(effort: Effort) -> Iterator[Figure]:
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_descriptors, most_descriptors))
     with (
         installation(timed, tapped, fill_state=partial(fill_journal, _BACKLOG_EVENTS)) as site,
+        ThreadPoolExecutor(1, initializer=effort.pick(_use_only_idle_time, None)) as listener,
         ExitStack() as stack,
     ):
         site.simulator.call(Building.keep_tapping, Door(tapped.id, 1), _TAP_EVERY_S)
@@ -36,10 +39,10 @@ def subscribers(effort: Effort) -> Iterator[Figure]:
         reading = [stack.enter_context(Subscriber(site.gateway.url)) for _ in range(count - count // 10)]
         for _ in range(count // 10):
             stack.enter_context(Subscriber(site.gateway.url, after=0))
-        _listen(reading, effort.pick(_UNTIL_STALLED_S, 0))
+        listener.submit(_listen, reading, effort.pick(_UNTIL_STALLED_S, 0)).result()
         first, cpu_s = _head(site) + 1, site.cpu_s
         with site.recording() as frames:
-            _listen(reading, seconds)
+            listener.submit(_listen, reading, seconds).result()
             load = (site.cpu_s - cpu_s) / seconds
         due = range(first, _head(site) + 1)
         _listen(reading, _LAST_DELIVERY_S)
@@ -53,6 +56,11 @@ def subscribers(effort: Effort) -> Iterator[Figure]:
         f"{ms(crowded)} against {ms(alone)}; {len(due) / seconds:.0f} events a second, {load:.0%} of a core"
     )
     yield Figure(f"{work}: round against none", crowded / alone, "at most", 1.15, basis)
+
+
+def _use_only_idle_time() -> None:
+    """Real subscribers run on other machines, and take no core from the gateway or its readers."""
+    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
 
 
 def _listen(crowd: Sequence[Subscriber], seconds: float) -> None:
