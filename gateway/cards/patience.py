@@ -11,7 +11,7 @@ from gateway.model.errors import AuthenticationFailed, BusDown, Busy, CardError,
 T = TypeVar("T")
 
 between_tries: ContextVar[Callable[[], Awaitable[None]] | None] = ContextVar("between_tries", default=None)
-"""What this task does before it tries again. It may use the reader, since each new try begins with a select."""
+"""What this task does before it tries again. It may use the reader: each try begins with a select."""
 
 
 class Lacking(CardError):
@@ -37,7 +37,7 @@ DOGGED = Patience(
     0.1,
 )
 
-# For checking a change that the reader has confirmed. A card that has left is no reason to hold up the answer.
+# For checking a change that the reader has confirmed. A card that has left must not hold up the answer.
 CONFIRMING = DOGGED._replace(tries={**DOGGED.tries, NoTag.code: 2})
 
 

@@ -58,7 +58,7 @@ class CardPort(ABC):
         self._lacks("log in to a MIFARE Classic card")
 
     async def read(self, block: int, count: int, block_size: int, bank: Bank | None = None) -> bytes:
-        """Exactly `count` blocks (Ultralight: pages), in as many exchanges as it takes. Classic: one sector."""
+        """Exactly `count` blocks (Ultralight: pages), in any number of exchanges. Classic: one sector."""
         self._lacks("read this tag's memory")
 
     async def write(self, block: int, data: bytes, bank: Bank | None = None) -> None:

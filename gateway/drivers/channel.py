@@ -22,15 +22,13 @@ TRIES = 3
 
 class Channel(ABC, Generic[A]):
     """Errors: `NoReply` when the command went out and may have run; `Timeout`, `BusDown` or `Busy` when it
-    did not go out; and whatever its `decode` raises for a refusal. `misfits` counts the replies that arrived
-    whole and did not fit their command."""
+    did not go out; and whatever its `decode` raises for a refusal."""
 
     checksummed = True
 
     def __init__(self, bus: Bus, address: int) -> None:
         self.bus = bus
         self.address = address
-        self.misfits = 0
         self._doubt = bus.doubt(address)
         self._loop = asyncio.get_running_loop()
 
@@ -114,13 +112,17 @@ class Channel(ABC, Generic[A]):
         if not self._doubt.in_step:
             raise NoReply(f"{self.bus.settings.id}: a reply for address {self.address} may be another's")
 
+    def _note_misfit(self, misfit: Exception) -> None:
+        """A reply arrived whole, and is not one that its command can cause."""
+        self.bus.distrust(self.address)
+        self.bus.counters[self.address].bad_frames += 1
+
     def _decode(self, command: Command[A, R], answer: A) -> R:
         try:
             return command.decode(answer)
-        except MISFITS:
-            self.misfits += 1
-            self.bus.distrust(self.address)
-            self.bus.counters[self.address].bad_frames += 1
+        except MISFITS as misfit:
+            self._note_misfit(misfit)
             raise NoReply(
-                f"{self.bus.settings.id}: the reply of address {self.address} does not fit {command.spec.name}"
+                f"{self.bus.settings.id}: the reply of address {self.address} "
+                f"does not fit {command.spec.name}"
             ) from None

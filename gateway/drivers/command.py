@@ -47,7 +47,7 @@ class Effect(Enum):
 
 @dataclass(frozen=True, slots=True)
 class Spec:
-    """`name` lacks the family. `code` is what the manual calls it. `secret`: request or reply may hold a key."""
+    """`name` lacks the family. `code` is what the manual calls it. `secret`: its frames may hold a key."""
 
     name: str
     code: str

@@ -18,7 +18,7 @@ from gateway.drivers.multiiso.commands.identity import VERSION_TEXT, Firmware, V
 from gateway.drivers.multiiso.commands.registers import ReadEeprom, Register, SetRegister, Setting
 from gateway.drivers.multiiso.commands.search import StopContinuousRead
 from gateway.drivers.multiiso.framing import Request, ascii_lines, binary_lines
-from gateway.drivers.multiiso.serial_format import SerialFormat
+from gateway.drivers.multiiso.serial_format import OtherFormat, SerialFormat
 from gateway.model.errors import CardError, GatewayError, NoReply, NoTag, Timeout, Unsupported
 from gateway.model.hexbytes import to_hex
 
@@ -61,6 +61,7 @@ class MultiIsoChannel(Channel[Answer]):
         self.ascii = bus.settings.protocol == ASCII
         self.checksummed = not self.ascii
         self.serial_format = SerialFormat()
+        self.heard_other_format = False
         self.reset_ms = FACTORY_RESET_MS
         self.flagged = False  # frame version 2
         self._lines = ascii_lines if self.ascii else binary_lines
@@ -143,6 +144,10 @@ class MultiIsoChannel(Channel[Answer]):
         if self._doubt.active:
             await self._check_nothing_follows()
         return self._decode(command, answer)
+
+    def _note_misfit(self, misfit: Exception) -> None:
+        super()._note_misfit(misfit)
+        self.heard_other_format |= isinstance(misfit, OtherFormat)
 
     def _decode(self, command: Command[Answer, R], answer: Answer) -> R:
         try:

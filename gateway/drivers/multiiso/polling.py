@@ -42,7 +42,7 @@ class Polling:
         self._prepared_at = -inf
         self._census_due = True
         self._suspected_at = inf
-        self._failures = self._misfits = 0
+        self._failures = 0
         self._expected = MOST_TAGS  # nobody knows yet how many lie there
         self._quickest_s = inf
         self._idle_poll: Exchange[Answer] | None = None
@@ -52,16 +52,11 @@ class Polling:
 
     async def settle(self) -> None:
         """Set the reader up, if that is due."""
+        now = self._loop.time()
         if self._bus.take_missed(self._channel.address):
             self._census_due = True
-            self._suspected_at = min(
-                self._suspected_at, self._loop.time()
-            )  # a restart swallows a request, too
-        # A reply in another format is how a restart shows.
-        if (
-            self._channel.misfits != self._misfits
-            or self._loop.time() > self._suspected_at + _RENEW_AFTER_LOSS_S
-        ):
+            self._suspected_at = min(self._suspected_at, now)  # a restart swallows a request, too
+        if self._channel.heard_other_format or now > self._suspected_at + _RENEW_AFTER_LOSS_S:
             self.unsettle()
         if self._prepared_at == -inf:
             await self.set_up_again()
@@ -76,7 +71,7 @@ class Polling:
         self._census_due = True
         await self._preparation.apply()
         self._bus.take_missed(self._channel.address)
-        self._misfits = self._channel.misfits
+        self._channel.heard_other_format = False
         self._prepared_at, self._quickest_s, self._suspected_at = self._loop.time(), inf, inf
         self._idle_poll = self._channel.exchange_for(_LIST)
 
@@ -177,6 +172,9 @@ class Polling:
         if any(_likeness(tag) not in again for tag in unsure):
             self._bus.distrust(self._channel.address)  # the reader that did see it must look again
         seen = {again[likeness] for likeness in map(_likeness, unsure) if likeness in again}
+        # Whoever has come since the first list need not wait for a third.
+        later = [tag for tag in listed if tag not in sighting.tags and tag.uid not in known]
+        seen.update([tag for tag in later if not tag.random_uid and await self._selects(tag)])
         return Sighting([*sure, *seen], sighting.census)
 
     async def _selects(self, tag: Tag) -> bool:

@@ -33,6 +33,10 @@ _ISO15693_STARTS = (b"\xe0", b"\x60\x05")  # the second is an Infineon label in 
 _TYPE_B_EXTENSION = 8  # application data, protocol info and CID
 
 
+class OtherFormat(Malformed):
+    """A line is no serial number in the format that the reader was set to."""
+
+
 @dataclass(frozen=True, slots=True)
 class SerialFormat:
     """The flags that shape a serial number. `atqa`, `sak` and `cid` count only with `extended`.
@@ -62,9 +66,9 @@ class SerialFormat:
         elif self.extended and technology is Technology.ISO14443B:
             body = body[:-_TYPE_B_EXTENSION]
         if technology is None or len(body) not in _UID_SIZES[technology]:
-            raise Malformed("not a serial number")
+            raise OtherFormat("not a serial number")
         if technology is Technology.ISO15693 and not body.startswith(_ISO15693_STARTS):
-            raise Malformed("not an ISO 15693 UID")
+            raise OtherFormat("not an ISO 15693 UID")
         return Tag.of(body, technology, sak)
 
     def _guess_when_extended(self, line: bytes) -> Technology | None:
@@ -79,7 +83,7 @@ class SerialFormat:
     def _unwrap_type_a(self, body: bytes) -> tuple[bytes, int | None]:
         uid = body[2 if self.atqa else 1 : -1 if self.sak else None]
         if not self.atqa and body[0] != _CASCADE_LEVEL.get(len(uid)):
-            raise Malformed("the cascade level does not fit the UID")
+            raise OtherFormat("the cascade level does not fit the UID")
         return uid, body[-1] if self.sak else None
 
 

@@ -46,7 +46,8 @@ def _counted(answer: Answer, length_bytes: int) -> Response:
         raise CardError("the tag's frame is too long for the reader", reader_error="O")
     reply = answer.data()
     length, data = reply[:length_bytes], reply[length_bytes:]
-    if length not in (len(data).to_bytes(length_bytes, order) for order in ("big", "little")):
+    counts = (int.from_bytes(length, "big"), int.from_bytes(length, "little"))
+    if len(length) != length_bytes or len(data) not in counts:
         raise Malformed("the length does not fit the frame")
     return Response(data=data)
 
