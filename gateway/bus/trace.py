@@ -19,16 +19,19 @@ Outcome = Literal["ok", "timeout", "damaged", "surplus", "listened"]
 
 class TraceEntry(BaseModel):
     number: int = Field(description="Counts the exchanges of this bus.")
-    time: str
+    time: str = Field(examples=["2026-03-01T08:15:02.118Z"])
     duration_ms: float
     address: int
     outcome: Outcome = Field(
         description="`surplus`: the reply came with bytes that were not part of it. "
         "`listened`: no single reply was expected."
     )
-    sent: str = Field(description="Hex. A frame that may hold a key shows `**` for each byte.")
-    heard: str
-    request: str
+    sent: str = Field(
+        description="Hex. A frame that may hold a key shows `**` for each byte.",
+        examples=["02 01 01 76 76 03"],
+    )
+    heard: str = Field(examples=[""])
+    request: str = Field(examples=["version"])
     reply: str | None
 
 

@@ -20,14 +20,18 @@ from gateway.site.running_bus import RunningBus
 
 class FoundReader(BaseModel):
     address: int = Field(examples=[1])
-    firmware: str
-    serial: str | None
-    reader: str | None = Field(description="Its id in the config; null if it is not in there.")
+    firmware: str = Field(examples=["1.2.5"])
+    serial: str | None = Field(examples=["5100000001"])
+    reader: str | None = Field(
+        description="Its id in the config; null if it is not in there.", examples=["front-door"]
+    )
 
 
 class DiscoveryReport(BaseModel):
     readers: list[FoundReader]
-    conflicts: list[Conflict] = Field(description="Addresses that more than one reader seems to have.")
+    conflicts: list[Conflict] = Field(
+        description="Addresses that more than one reader seems to have.", examples=[[]]
+    )
 
 
 async def discover(bus: RunningBus, caller: Caller) -> DiscoveryReport:

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from gateway.drivers.command import AnyCommand, Effect, Result, Risk
 from gateway.drivers.driver import Capability
 from gateway.drivers.family import Family
+from gateway.drivers.registry import COMMANDS
 from gateway.model.access import Caller, Scope
 from gateway.model.errors import (
     ConfirmationRequired,
@@ -37,7 +38,7 @@ class StepError(BaseModel):
 
 
 class StepReport(BaseModel):
-    command: str
+    command: str = Field(examples=[next(iter(COMMANDS))])
     outcome: Literal["done", "failed", "skipped"]
     result: dict[str, Any] | None = None
     error: StepError | None = None

@@ -5,6 +5,7 @@ from typing import Any, Self
 from pydantic import BaseModel, Field
 
 from gateway.drivers.driver import Capability, Outputs
+from gateway.drivers.registry import FAMILIES, PROTOCOLS
 from gateway.model.lines import Parity
 from gateway.model.tags import Technology
 from gateway.site.reader import OfflineReason, Reader
@@ -15,16 +16,23 @@ class ReaderStatus(BaseModel):
     id: str = Field(examples=["front-door"])
     bus: str = Field(examples=["east"])
     address: int = Field(examples=[1])
-    family: str = Field(description="The first part of the names of its commands.")
+    family: str = Field(
+        description="The first part of the names of its commands.", examples=[FAMILIES[0].name]
+    )
     online: bool
     offline_reason: OfflineReason | None
     problem: str | None = Field(description="Why it is offline, and what to check.")
-    firmware: str | None = Field(description="Null, like `serial`, until it has been online.")
-    serial: str | None
+    firmware: str | None = Field(
+        description="Null, like `serial`, until it has been online.", examples=["1.2.5"]
+    )
+    serial: str | None = Field(examples=["5100000001"])
     technologies: list[Technology] = Field(description="Those that it looks for.")
     capabilities: list[Capability]
-    credentials: list[str] = Field(description="Those that it reads at a tap.")
-    tags: list[dict[str, Any]] = Field(description="Present now, as in events.")
+    credentials: list[str] = Field(description="Those that it reads at a tap.", examples=[["staff"]])
+    tags: list[dict[str, Any]] = Field(
+        description="Present now, as in events.",
+        examples=[[{"uid": "04A1B2C3D4E580", "technology": "iso14443a"}]],
+    )
     inputs: dict[str, bool | None] = Field(description="Whether each named input is active; null until read.")
     outputs: Outputs | None = Field(description="As last confirmed; null when that is not known.")
     exchanges: int = Field(description="Since the bus was started, like `timeouts` and `bad_frames`.")
@@ -60,12 +68,14 @@ class BusStatus(BaseModel):
     id: str = Field(examples=["east"])
     up: bool = Field(description="Its port is open.")
     problem: str | None = Field(description="Why it is down.")
-    port: str
-    protocol: str
+    port: str = Field(examples=["/dev/ttyUSB0"])
+    protocol: str = Field(examples=[next(iter(PROTOCOLS))])
     baud: int = Field(examples=[115200])
     parity: Parity
-    readers: list[str]
-    round_ms: float | None = Field(description="The time between two polls of a reader, of late.")
+    readers: list[str] = Field(examples=[["front-door"]])
+    round_ms: float | None = Field(
+        description="The time between two polls of a reader, of late.", examples=[42.5]
+    )
     queue_depth: int = Field(description="What waits for the bus or for one of its readers.")
 
     @classmethod
