@@ -14,7 +14,7 @@ from tests.fuzz.dialects import DIALECTS
 
 _HTTP = "http"
 _OPERATIONS_PER_CHECK = 6
-_GUIDING = "drivers|cards|simulator|model|exchange|site"
+_GUIDING = "drivers|cards|simulator|model|exchange|site|ndef"
 
 
 def _arguments():

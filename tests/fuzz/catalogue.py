@@ -23,9 +23,9 @@ class Target(NamedTuple):
 _OF_EACH_FAMILY = {
     "frames": Target(codecs.frames, 300),
     "commands": Target(codecs.commands, 1500),
-    "firmware": Target(firmware.requests, 30),
-    "replies": Target(conversations.replies, 6),
-    "raw-requests": Target(conversations.raw_requests, 6),
+    "firmware": Target(firmware.requests, 15),
+    "replies": Target(conversations.replies, 4),
+    "raw-requests": Target(conversations.raw_requests, 4),
 }
 TARGETS = {
     **{

@@ -44,7 +44,8 @@ def _catching(name, run, findings):
 
 def main(folder, seed, modules, limit, *names):
     logging.getLogger().addHandler(logging.NullHandler())
-    with atheris.instrument_imports(include=["gateway", "ndef"], exclude=_other_modules(modules)):
+    packages = ["gateway", "ndef"] if re.search(modules, "ndef") else ["gateway"]
+    with atheris.instrument_imports(include=packages, exclude=_other_modules(modules)):
         from tests.fuzz.catalogue import TARGETS, runner_of, seeded_inputs
     findings = Path(folder, "findings")
     findings.mkdir(parents=True, exist_ok=True)

@@ -18,7 +18,7 @@ from schemathesis.specs.openapi.checks import (
 )
 
 from gateway.drivers.registry import COMMANDS
-from tests.fuzz.dialects import CLASSIC_UID, LABEL_UID
+from tests.fuzz.dialects import CLASSIC_UID, LABEL_UID, leave_flash_loader
 from tests.fuzz.http_site import CREDENTIALS, TOKEN
 from tests.support.process import PATIENCE_S
 from tests.support.served import document
@@ -36,9 +36,10 @@ _KEYS = ({"type": "A", "value": "FF" * 6}, {"type": "A", "value": "FF" * 6}, {"n
 
 
 def operations():
-    return [
-        result.ok() for result in schemathesis.openapi.from_dict(document("openapi")).get_all_operations()
-    ]
+    config = schemathesis.Config()
+    config.projects.default.generation.update(with_security_parameters=False)  # most would end at a 401
+    schema = schemathesis.openapi.from_dict(document("openapi"), config=config)
+    return [result.ok() for result in schema.get_all_operations()]
 
 
 def family_of(operation):
@@ -111,8 +112,10 @@ class Fuzzer:
         """`count` requests that fit the operation's schema, and half as many that break it."""
         for mode, share in ((GenerationMode.POSITIVE, count), (GenerationMode.NEGATIVE, count // 2)):
             for case in _cases(operation, mode, share, f"{self._seed} {operation.label}"):
-                self._steer(case, self._chance.choice(self.doors_for(operation)), mode)
+                door = self._chance.choice(self.doors_for(operation))
+                self._steer(case, door, mode)
                 self._send(case)
+                leave_flash_loader(door.simulated)
 
     def _steer(self, case, door, mode):
         chance = self._chance
@@ -166,7 +169,7 @@ class Fuzzer:
         return self._chance.choice([name for name in COMMANDS if door.bus.startswith(name.partition(".")[0])])
 
     def _send(self, case):
-        headers = {"Authorization": f"Bearer {TOKEN}"}
+        headers = {"Authorization": f"Bearer {TOKEN if self._chance.random() < 0.98 else 'wrong'}"}
         try:
             answer = case.call(self._site.gateway.url, self._session, headers, timeout=PATIENCE_S)
         except (requests.exceptions.InvalidHeader, UnicodeError):

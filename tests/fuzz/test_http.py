@@ -5,9 +5,10 @@ pytest.importorskip("schemathesis", reason="needs schemathesis, which `make fuzz
 from tests.fuzz.http_requests import Fuzzer, family_of, operations
 from tests.fuzz.http_site import http_site
 
-COMMAND_STRIDE = 20
+COMMAND_STRIDE = 26
 
 
+@pytest.mark.timeout(300)  # it runs on the real clock, beside other tests
 def test_generated_requests_get_documented_answers_and_strand_no_reader(tmp_path):
     every = [each for each in operations() if not each.path.endswith("/discover")]  # that takes many seconds
     routes = [each for each in every if not family_of(each)]

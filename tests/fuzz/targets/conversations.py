@@ -100,6 +100,10 @@ async def replies(family, feed):
                 else:
                     (await _card_request(reader, card.tag.uid, Feed(step))).model_dump_json()
         door.send = send
+        # The gateway rightly believes what a sound frame says of the reader, until it asks again.
+        rig.sim.unplug()
+        await asyncio.sleep(0.5)
+        rig.sim.replug()
 
 
 async def raw_requests(family, feed):
