@@ -32,7 +32,10 @@ class Installation:
         frames: dict[str, list[Frame]] = {}
         self.simulator.call(Building.start_recording)
         yield frames
-        frames.update(self.simulator.call(Building.stop_recording))
+        for bus in self.simulator.call(Building.stop_recording):
+            frames[bus] = []
+            while more := self.simulator.call(Building.recorded, bus, len(frames[bus])):
+                frames[bus] += more
 
     def record(self, seconds: float) -> dict[str, list[Frame]]:
         with self.recording() as frames:

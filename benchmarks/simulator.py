@@ -17,6 +17,7 @@ from gateway.simulator.cards import Card, Classic1K, Iso15693
 FAMILIES = {"Multi-ISO": "multiiso-binary", "FEIG": "feig", "GiS": "gis"}
 
 _DRAIN_EVERY_S = 0.5  # a bus's own log holds only some seconds
+_FRAMES_AT_ONCE = 500
 _SPAWN = multiprocessing.get_context("spawn")
 
 
@@ -64,6 +65,7 @@ class Building:
         self._loop = asyncio.get_running_loop()
         self._cards = 0
         self._frames: dict[str, list[Frame]] = {}
+        self._recording = False
         self._drain_regularly()
 
     def ports(self) -> dict[str, str]:
@@ -104,19 +106,23 @@ class Building:
     def start_recording(self) -> None:
         for bus in self._buses.values():
             bus.log.clear()
-        self._frames = {id: [] for id in self._buses}
+        self._frames, self._recording = {id: [] for id in self._buses}, True
 
-    def stop_recording(self) -> dict[str, list[Frame]]:
+    def stop_recording(self) -> list[str]:
         self._drain()
-        frames, self._frames = self._frames, {}
-        return frames
+        self._recording = False
+        return list(self._frames)
+
+    def recorded(self, bus: str, first: int) -> list[Frame]:
+        """Only some at a time: handing over all would keep the readers from answering."""
+        return self._frames[bus][first : first + _FRAMES_AT_ONCE]
 
     def _drain_regularly(self) -> None:
         self._loop.call_later(_DRAIN_EVERY_S, self._drain_regularly)
         self._drain()
 
     def _drain(self) -> None:
-        for id, frames in self._frames.items():
+        for id, frames in self._frames.items() if self._recording else ():
             frames += self._buses[id].log
             self._buses[id].log.clear()
 
