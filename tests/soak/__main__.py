@@ -9,6 +9,7 @@ import shutil
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 from gateway.model.clock import new_event_loop
@@ -33,9 +34,10 @@ def _plan():
     return Plan(options.seed, options.taps, buses, 1.0, options.virtual, options.without_defence)
 
 
-async def _show_progress(history):
-    while True:
-        await asyncio.sleep(30)
+async def _show_progress(taps, history):
+    for tenth in range(1, 11):
+        while len(history.visits) < taps * tenth / 10:
+            await asyncio.sleep(0.2)
         print(f"{len(history.visits)} taps", file=sys.stderr)
 
 
@@ -44,7 +46,7 @@ def main():
     logging.basicConfig(filename=directory / "soak.log")
     gc.set_threshold(2000, 10, 10**9)  # a full collection over the history would hold up the simulator
     with asyncio.Runner(loop_factory=VirtualTimeLoop if plan.virtual else new_event_loop) as runner:
-        history = runner.run(soak(plan, directory, None if plan.virtual else _show_progress))
+        history = runner.run(soak(plan, directory, partial(_show_progress, plan.taps)))
     readers = sum(map(len, history.readers.values()))
     print(
         f"Seed {plan.seed}: {len(history.visits)} taps at {readers} simulated readers "

@@ -3,6 +3,7 @@
 import asyncio
 from dataclasses import dataclass, field
 
+from gateway.bus.wire import NETWORK_MARGIN_MS, SERIAL_MARGIN_MS
 from gateway.simulator import SimulatedBus
 from tests.soak.history import Search, Span
 
@@ -53,6 +54,7 @@ class Line:
             self._note_searches(id, self.doors[id].field)
             self._note_outputs(id, self.doors[id])
         self.history.readers[self.id] = list(self.doors)
+        self.history.margins_s[self.id] = (NETWORK_MARGIN_MS if self.layout.tcp else SERIAL_MARGIN_MS) / 1000
         self.sim.faults.hooks.append(self._note_frame)
         return self
 

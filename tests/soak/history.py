@@ -93,6 +93,8 @@ _lists = partial(defaultdict, list)
 class History:
     readers: dict = field(default_factory=_lists)
     """Bus: its readers."""
+    margins_s: dict = field(default_factory=dict)
+    """Bus: how long the gateway waits for a reply beyond its expected time."""
     visits: list = field(default_factory=list)
     visit_of: dict = field(default_factory=dict)
     """UID: its visit."""

@@ -1,8 +1,10 @@
 """What befalls one bus. The state of its line and its accidents change independently, so they mix."""
 
 import asyncio
+import random
 from contextlib import contextmanager
 
+from tests.soak.aimed_replies import AimedReplies
 from tests.soak.history import Span
 
 LINE_STATES = {
@@ -12,12 +14,14 @@ LINE_STATES = {
     "noise": {"noise_rate": 0.1},
     "lossy line": {"loss_rate": 0.02, "damage_rate": 0.02},
     "late replies": {"late_rate": 0.02},
+    "aimed late replies": {},
     "all line faults at once": {
         **{"echo": True, "split_ms": 8, "stray_rate": 0.1, "noise_rate": 0.03},
         **{"loss_rate": 0.01, "damage_rate": 0.01, "late_rate": 0.01},
     },
 }
 _STATE_S = (2.0, 6.0)
+_AIMED_RATE = 0.02
 _LATE_MS = (60, 900)
 _BETWEEN_ACCIDENTS_S = (2.0, 14.0)
 _BOOT_S = 0.1
@@ -33,7 +37,9 @@ def _deck(cards, chance):
 
 async def vary_line(line, chance):
     faults, history, now = line.sim.faults, line.history, asyncio.get_running_loop().time
+    aimed = AimedReplies(line, random.Random(chance.random()))
     for name in _deck(LINE_STATES, chance):
+        aimed.rate = _AIMED_RATE if name == "aimed late replies" else 0
         state = {**LINE_STATES[name], "late_ms": chance.uniform(*_LATE_MS)}
         before = {key: getattr(faults, key) for key in state}
         span = Span(now(), cause="noise on a line without frames")
@@ -45,9 +51,19 @@ async def vary_line(line, chance):
                 setattr(faults, key, value)
             await asyncio.sleep(chance.uniform(*_STATE_S))
         finally:
-            span.end = now()
+            span.end, aimed.rate = now(), 0
             for key, value in before.items():
                 setattr(faults, key, value)
+
+
+async def aim_replies(line, chance):
+    """The fault that the late-reply defence is for, often, and no other."""
+    aimed = AimedReplies(line, chance)
+    aimed.rate = 10 * _AIMED_RATE
+    try:
+        await asyncio.Future()
+    finally:
+        aimed.rate = 0
 
 
 class Accidents:

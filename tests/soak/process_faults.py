@@ -22,7 +22,8 @@ class ProcessFaults:
     async def happen(self, taps):
         chance, cycles = self._chance, max(1, taps // _TAPS_PER_CYCLE)
         kills = [self.kill, self.kill_on_a_full_disk] * max(1, cycles // 3)
-        others = [self.fill_disk, self.step_clock, self.unplug_in_a_crowd] * cycles
+        others = [self.fill_disk, self.step_clock] * cycles
+        others += [self.unplug_in_a_crowd] * cycles if self._accidents else []
         plan = [(chance.uniform(0.02, _KILLS_UNTIL), fault) for fault in kills]
         plan += [(chance.uniform(0.02, 0.9), fault) for fault in others]
         for share, fault in sorted(plan, key=lambda each: each[0]):

@@ -9,7 +9,7 @@ from tests.soak.backend import Backend, Subscriber
 from tests.soak.building import LAYOUTS, Line
 from tests.soak.history import History, Span
 from tests.soak.hosts import OwnProcess, SameLoop
-from tests.soak.line_faults import Accidents, vary_line
+from tests.soak.line_faults import Accidents, aim_replies, vary_line
 from tests.soak.process_faults import ProcessFaults
 from tests.soak.visitors import VALUE_BLOCK, Visitors
 from tests.support.process import PATIENCE_S
@@ -30,13 +30,14 @@ class Plan:
     pace: float = 1.0
     virtual: bool = False
     without_defence: bool = False
+    only_late_replies: bool = False
 
     def chance(self, name):
         return random.Random(f"{self.seed} {name}")
 
 
-async def soak(plan, directory, beside=None):
-    """Returns the history. `beside` gets it at the start, and runs until the taps end."""
+async def soak(plan, directory, goal):
+    """Returns the history. `goal` gets it at the start, and the taps go on at least until that returns."""
     history = History()
     async with AsyncExitStack() as stack:
         lines = await open_lines(plan, history, stack)
@@ -46,7 +47,7 @@ async def soak(plan, directory, beside=None):
         else:
             host = OwnProcess(directory, buses, history, without_defence=plan.without_defence)
         async with host:
-            await _Run(plan, host, lines, history).run(beside)
+            await _Run(plan, host, lines, history).run(goal)
     return history
 
 
@@ -65,7 +66,7 @@ class _Run:
         self._purses = {}
         self._backend = Backend(host, lines, self._purses, history, plan.chance("backend"))
 
-    async def run(self, beside):
+    async def run(self, goal):
         host, history, chance = self._host, self._history, self._plan.chance("subscriber")
 
         def pause():
@@ -83,7 +84,7 @@ class _Run:
                     tasks.create_task(self._watch_for_lags()),
                     tasks.create_task(host.keep_sampling()),
                 ]
-            await self._storm(beside)
+            await self._storm(goal)
             await self._calm()
             live.append(Subscriber("replays all at the end", host, history))
             running.append(tasks.create_task(live[-1].follow()))
@@ -93,20 +94,29 @@ class _Run:
         for uid, card in self._purses.items():
             history.visit_of[uid].final_balance = card.value(VALUE_BLOCK)
 
-    async def _storm(self, beside):
+    def _faults(self):
+        """Those that go on for ever, and those that come to an end."""
+        plan, lines = self._plan, self._lines
+        if plan.only_late_replies:
+            return [aim_replies(line, plan.chance(line.id)) for line in lines], []
+        accidents = [Accidents(line, plan.chance(f"accidents {line.id}")) for line in lines]
+        endless = [each.happen(plan.pace) for each in accidents]
+        endless += [vary_line(line, plan.chance(line.id)) for line in lines]
+        if plan.virtual:
+            return endless, []
+        on_ptys = [each for each, line in zip(accidents, lines, strict=True) if not line.layout.tcp]
+        process = ProcessFaults(self._host, self._history, on_ptys[:2], plan.chance("process"))
+        return endless, [process.happen(plan.taps)]
+
+    async def _storm(self, goal):
         plan, history = self._plan, self._history
-        accidents = [Accidents(line, plan.chance(f"accidents {line.id}")) for line in self._lines]
+        endless, finite = self._faults()
         async with asyncio.TaskGroup() as tasks:
-            faults = [tasks.create_task(each.happen(plan.pace)) for each in accidents]
-            faults += [tasks.create_task(vary_line(line, plan.chance(line.id))) for line in self._lines]
-            faults += [tasks.create_task(beside(history))] if beside else []
-            process = None
-            if not plan.virtual:
-                process_faults = ProcessFaults(self._host, history, accidents[:2], plan.chance("process"))
-                process = tasks.create_task(process_faults.happen(plan.taps))
+            faults = [tasks.create_task(each) for each in endless]
+            awaited = [tasks.create_task(each) for each in (*finite, goal(history))]
 
             def enough():
-                return len(history.visits) >= plan.taps and (not process or process.done())
+                return len(history.visits) >= plan.taps and all(task.done() for task in awaited)
 
             await asyncio.gather(
                 *(

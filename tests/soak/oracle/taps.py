@@ -7,6 +7,7 @@ from tests.soak.oracle.timeline import gaps_between
 from tests.soak.oracle.verdict import Verdict
 
 LONG_STAY_S = 3.0
+_MOST_MARGINS_S = 1.0
 
 
 def right_door(history):
@@ -62,34 +63,42 @@ def _came_back_with_its_reader(story):
 
 def two_rounds(history, timeline):
     verdict = Verdict("A card that stays for two rounds of a working bus is reported", "taps")
-    unreported = 0
+    reported = 0
     for visit, events in _events_by_visit(history):
         troubles = timeline.troubles(visit.reader, visit.placed, visit.removed)
         working = gaps_between(troubles, visit.placed, visit.removed)
         if any(timeline.has_two_rounds(visit, *stretch) for stretch in working):
             verdict.judge(None if events else f"{visit} was not")
             continue
-        unreported += not events
+        reported += bool(events)
         if outages := timeline.outages(visit.reader, visit.placed, visit.removed):
             verdict.excuse(outages[0].cause)
         elif timeline.has_two_rounds(visit, visit.placed, visit.removed):
             verdict.excuse(troubles[0].cause)
         else:
             verdict.excuse("it left within two rounds")
-    verdict.notes.append(f"{verdict.excused.total() - unreported} of the excused were reported all the same")
+    verdict.notes.append(f"{reported} of the excused were reported all the same")
     return verdict
 
 
 def long_stay(history, timeline):
     """Holds the gateway to the clock as well, or one that made no rounds would never be at fault."""
     verdict = Verdict(f"A card that stays for {LONG_STAY_S:g} s is reported, on a bad line too", "taps")
+    reported = 0
     for visit, events in _events_by_visit(history):
         if visit.removed - visit.placed >= LONG_STAY_S:
             reachable = timeline.reachable(visit.reader, visit.placed, visit.removed)
-            if any(end - start >= LONG_STAY_S for start, end in reachable):
+            if timeline.margins_spent_s(visit) > _MOST_MARGINS_S:
+                verdict.excuse(
+                    f"so many frames went astray that waiting for them took over {_MOST_MARGINS_S:g} s"
+                )
+            elif any(end - start >= LONG_STAY_S for start, end in reachable):
                 verdict.judge(None if events else f"{visit} was not")
+                continue
             elif outages := timeline.outages(visit.reader, visit.placed, visit.removed):
                 verdict.excuse(outages[0].cause)
             else:
                 verdict.excuse("a bad line right after an outage")
+            reported += bool(events)
+    verdict.notes.append(f"{reported} of the excused were reported all the same")
     return verdict

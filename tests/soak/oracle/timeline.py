@@ -86,6 +86,12 @@ class Timeline:
         mishaps = self._mishaps[reader].during(start, end)
         return [*gaps_between(recoveries, start, end), *gaps_between([*outages, *mishaps], start, end)]
 
+    def margins_spent_s(self, visit):
+        """Each frame that goes astray holds the bus for the link's margin, on top of its own time."""
+        history = self._history
+        astray = [span for span in history.mishaps[visit.bus] if visit.placed <= span.start <= visit.removed]
+        return len(astray) * history.margins_s[visit.bus]
+
     def has_two_rounds(self, visit, start, end):
         """A round has passed when each reader of the bus that has power has searched its field."""
         history = self._history

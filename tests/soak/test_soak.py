@@ -1,0 +1,36 @@
+"""The soak in short, against the real process."""
+
+import asyncio
+
+from gateway.model.clock import run
+from tests.soak.building import LAYOUTS
+from tests.soak.oracle import taps
+from tests.soak.oracle.rules import judge
+from tests.soak.run import Plan, soak
+
+FAULTS = (
+    *("noise", "echo", "split replies", "lost frame", "damaged frame", "late reply", "stalled link"),
+    *("reader restart", "reader without power", "unplugged port", "hung port"),
+    *("port back on a descriptor over 1,023", "full disk", "kill -9", "wall clock step"),
+)
+
+
+def test_a_short_soak_has_every_fault_and_no_finding(tmp_path):
+    async def every_fault(history):
+        while not all(history.faults[name] for name in FAULTS):
+            await asyncio.sleep(0.1)
+
+    history = run(soak(Plan(seed=1, taps=200, buses=tuple(LAYOUTS), pace=2), tmp_path, every_fault))
+    verdicts = judge(history)
+    assert not any(verdict.findings for verdict in verdicts), "\n".join(map(str, verdicts))
+    assert taps.right_door(history).judged
+
+
+def test_the_oracle_finds_a_tap_at_the_wrong_door_without_the_late_reply_defence(tmp_path):
+    async def a_wrong_door(history):
+        while not any("but it was" in finding for finding in taps.right_door(history).findings):
+            await asyncio.sleep(0.2)
+
+    plan = Plan(seed=1, taps=1, buses=("multiiso",) * 4, only_late_replies=True, without_defence=True)
+    history = run(soak(plan, tmp_path, a_wrong_door))
+    assert judge(history)[0].findings
