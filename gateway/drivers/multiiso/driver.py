@@ -37,10 +37,10 @@ class MultiIsoDriver(Driver):
         firmware = await self._channel.greet()
         serial = await self._channel.read_serial()
         if serial != self._serial:
-            self._preparation.studied = False
+            self.unsettle()
         self._serial = serial
         await self._preparation.forget_chosen()
-        await self._polling.prepare()
+        await self._polling.resume()
         capabilities = set(Capability) - {Capability.BEEP}
         capabilities.remove(Capability.INPUTS if self._has_output else Capability.OUTPUT)
         return Identity(firmware, serial, self.settings.technologies or TECHNOLOGIES, frozenset(capabilities))

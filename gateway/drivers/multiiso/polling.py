@@ -41,6 +41,7 @@ class Polling:
         self._loop = asyncio.get_running_loop()
         self._prepared_at = -inf
         self._census_due = True
+        self._silenced = True  # a tag that was listed may still lie there
         self._suspected_at = inf
         self._failures = 0
         self._expected = MOST_TAGS  # nobody knows yet how many lie there
@@ -65,6 +66,16 @@ class Polling:
         self.unsettle()
         await self._channel.greet()
         await self.prepare()
+
+    async def resume(self) -> None:
+        """`prepare` a reader that was cut off, with a census after it only if a tag may lie there silent.
+
+        When a port returns, all its readers wait for each other, and a census takes longer than the set-up.
+        """
+        unheard = self._bus.take_missed(self._channel.address) or self._census_due
+        due = unheard or self._silenced or self._prepared_at == -inf or self._channel.ascii
+        await self.prepare()
+        self._census_due = due
 
     async def prepare(self) -> None:
         self.unsettle()
@@ -107,6 +118,7 @@ class Polling:
             if tags:
                 return await self._poll(known, census=True)
         self._census_due = False
+        self._silenced = bool(tags) or (self._silenced and not census)
         if tags and self._channel.in_doubt:
             # Somebody waits at the door, so this is not a part of the request that caused the census.
             with traffic(Priority.POLL):
