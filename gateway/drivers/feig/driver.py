@@ -39,19 +39,19 @@ class FeigDriver(Driver):
         self._channel = FeigChannel(bus, settings.address)
         self._preparation = Preparation(self._channel, settings.technologies)
         self._polling = Polling(self._channel, self._preparation)
-        self._serial: str | None = None
+        self._known: tuple[str | None, Result] | None = None
 
     async def connect(self) -> Identity:
         version = await self._channel.probe(GetSoftwareVersion())
         serial = await self._channel.read_serial()
         # When a port returns, all its readers wait for each other. One that is known can be checked later.
-        if serial and serial == self._serial and self._preparation.settled:
+        if serial and (serial, version) == self._known and self._preparation.settled:
             self._polling.start_afresh()
         else:
             self.unsettle()
             self._preparation.choose(version.technologies)
             await self._preparation.settle()
-            self._serial = serial
+            self._known = serial, version
         return Identity(version.firmware, serial, self._preparation.technologies, _CAPABILITIES)
 
     async def poll(self, known: Collection[str], census: bool) -> Sighting:
