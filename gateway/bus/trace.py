@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from itertools import islice
 from typing import Literal, NamedTuple
 
 from pydantic import BaseModel, Field
@@ -77,6 +78,14 @@ class Trace:
         self._latest.append(raw)
         if outcome not in ("ok", "listened"):
             self._faults.append(raw)
+
+    def condemn_latest(self, answer: object) -> None:
+        """The exchange that gave this answer turns out to be a fault: its reply did not fit the request."""
+        for back, raw in enumerate(islice(reversed(self._latest), 2), 1):  # a marker may have followed it
+            if raw.answer is answer and raw.outcome == "ok":
+                self._latest[-back] = raw = raw._replace(outcome="damaged")
+                self._faults.append(raw)
+                return
 
     def entries(self, limit: int = _KEPT, after: int = 0, *, faults: bool = False) -> list[TraceEntry]:
         kept = [raw for raw in (self._faults if faults else self._latest) if raw.number > after]

@@ -122,6 +122,7 @@ class Channel(ABC, Generic[A]):
             return command.decode(answer)
         except MISFITS as misfit:
             self._note_misfit(misfit)
+            self.bus.trace.condemn_latest(answer)
             raise NoReply(
                 f"{self.bus.settings.id}: the reply of address {self.address} "
                 f"does not fit {command.spec.name}"

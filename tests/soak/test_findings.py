@@ -184,3 +184,13 @@ async def test_a_confirmed_tag_is_reported_though_the_second_list_is_lost():
 
         at_request(b, b"m" + leaves.uid, leave)
         assert await b.tags() == [stays.tag]
+
+
+@virtual_time
+async def test_a_sound_reply_that_does_not_fit_is_a_fault_in_the_trace():
+    async with bench(config=TYPE_A) as b:
+        b.reader.place(Ntag213(NEXT))
+        b.sim.faults.drop("reply")  # the tag's line, and not the count behind it
+        assert (await outcome(b.tags())).code == "timeout"
+        assert [entry.outcome for entry in b.bus.trace.entries(faults=True)] == ["damaged"]
+        assert b.bus.trace.entries()[-1].outcome == "damaged"

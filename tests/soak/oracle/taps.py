@@ -7,7 +7,7 @@ from tests.soak.oracle.timeline import gaps_between
 from tests.soak.oracle.verdict import Verdict
 
 LONG_STAY_S = 3.0
-_MOST_MARGINS_S = 1.0
+_MOST_TIMEOUTS_S = 1.0
 
 
 def right_door(history):
@@ -63,42 +63,32 @@ def _came_back_with_its_reader(story):
 
 def two_rounds(history, timeline):
     verdict = Verdict("A card that stays for two rounds of a working bus is reported", "taps")
-    reported = 0
     for visit, events in _events_by_visit(history):
-        troubles = timeline.troubles(visit.reader, visit.placed, visit.removed)
-        working = gaps_between(troubles, visit.placed, visit.removed)
-        if any(timeline.has_two_rounds(visit, *stretch) for stretch in working):
+        stay = visit.placed, visit.removed
+        troubles = timeline.troubles(visit.reader, *stay)
+        if any(timeline.has_two_rounds(visit, *working) for working in gaps_between(troubles, *stay)):
             verdict.judge(None if events else f"{visit} was not")
-            continue
-        reported += bool(events)
-        if outages := timeline.outages(visit.reader, visit.placed, visit.removed):
-            verdict.excuse(outages[0].cause)
-        elif timeline.has_two_rounds(visit, visit.placed, visit.removed):
-            verdict.excuse(troubles[0].cause)
+        elif outages := timeline.outages(visit.reader, *stay):
+            verdict.excuse(outages[0].cause, met=bool(events))
+        elif timeline.has_two_rounds(visit, *stay):
+            verdict.excuse(troubles[0].cause, met=bool(events))
         else:
-            verdict.excuse("it left within two rounds")
-    verdict.notes.append(f"{reported} of the excused were reported all the same")
+            verdict.excuse("it left within two rounds", met=bool(events))
     return verdict
 
 
 def long_stay(history, timeline):
     """Holds the gateway to the clock as well, or one that made no rounds would never be at fault."""
     verdict = Verdict(f"A card that stays for {LONG_STAY_S:g} s is reported, on a bad line too", "taps")
-    reported = 0
     for visit, events in _events_by_visit(history):
-        if visit.removed - visit.placed >= LONG_STAY_S:
-            reachable = timeline.reachable(visit.reader, visit.placed, visit.removed)
-            if timeline.margins_spent_s(visit) > _MOST_MARGINS_S:
-                verdict.excuse(
-                    f"so many frames went astray that waiting for them took over {_MOST_MARGINS_S:g} s"
-                )
-            elif any(end - start >= LONG_STAY_S for start, end in reachable):
-                verdict.judge(None if events else f"{visit} was not")
-                continue
-            elif outages := timeline.outages(visit.reader, visit.placed, visit.removed):
-                verdict.excuse(outages[0].cause)
-            else:
-                verdict.excuse("a bad line right after an outage")
-            reported += bool(events)
-    verdict.notes.append(f"{reported} of the excused were reported all the same")
+        stay = visit.placed, visit.removed
+        if visit.removed - visit.placed < LONG_STAY_S:
+            continue
+        if not any(end - start >= LONG_STAY_S for start, end in timeline.reachable(visit.reader, *stay)):
+            outages = timeline.outages(visit.reader, *stay)
+            verdict.excuse(outages[0].cause if outages else "a bad line after an outage", met=bool(events))
+        elif timeline.timeouts_s(visit) > _MOST_TIMEOUTS_S:
+            verdict.excuse(f"over {_MOST_TIMEOUTS_S:g} s of it went to timeouts", met=bool(events))
+        else:
+            verdict.judge(None if events else f"{visit} was not")
     return verdict

@@ -11,6 +11,7 @@ from tests.soak.history import Span
 _SEARCHES_OF_A_LONE_POLL = 3
 _LONG_LAG_S = 0.2
 _RECOVERY_S = 3.0
+_COMMAND_S = 0.07  # between what a reader is allowed for a marker and for a list
 
 
 class _Spans:
@@ -86,11 +87,11 @@ class Timeline:
         mishaps = self._mishaps[reader].during(start, end)
         return [*gaps_between(recoveries, start, end), *gaps_between([*outages, *mishaps], start, end)]
 
-    def margins_spent_s(self, visit):
-        """Each frame that goes astray holds the bus for the link's margin, on top of its own time."""
+    def timeouts_s(self, visit):
+        """Each frame that goes astray holds the bus for the link's margin and the command's own time."""
         history = self._history
         astray = [span for span in history.mishaps[visit.bus] if visit.placed <= span.start <= visit.removed]
-        return len(astray) * history.margins_s[visit.bus]
+        return len(astray) * (history.margins_s[visit.bus] + _COMMAND_S)
 
     def has_two_rounds(self, visit, start, end):
         """A round has passed when each reader of the bus that has power has searched its field."""
