@@ -16,7 +16,7 @@ from gateway.journal.database import Database
 from gateway.journal.files import STORAGE_FAULTS, Damaged, is_damage, lock_directory, set_aside
 from gateway.journal.messages import Entry
 from gateway.journal.retention import Retention
-from gateway.journal.watermark import UNKNOWN_SPAN, Watermark
+from gateway.journal.watermark import Watermark
 from gateway.model.events import Event
 
 log = logging.getLogger(__name__)
@@ -55,9 +55,13 @@ class Storage:
                 self._close_database()
                 return
             self._clock_offset += database.clock + retention.downtime_s(time.time() - database.wall_clock)
-            head = database.head + UNKNOWN_SPAN if published is None else max(published, database.head)
-            if head == database.head:  # otherwise departures may be among the lost
-                self.visits = database.open_visits()
+            if published is None:
+                head = database.head + self._watermark.unknown_span
+            elif published > database.head:
+                # The open visits are lost. One more, so that a subscriber who missed nothing is told too.
+                head = published + 1
+            else:
+                head, self.visits = database.head, database.open_visits()
             self.id, self.first_head, self._filed_head = database.id, head, database.head
         except STORAGE_FAULTS as fault:
             if is_damage(fault):

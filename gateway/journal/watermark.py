@@ -1,11 +1,14 @@
 """The highest `seq` ever published, kept where a full disk cannot stop it.
 
 The file is overwritten in place, which needs no new block. Where even that fails it is removed, and a
-missing watermark stands for "up to `UNKNOWN_SPAN` past the last stored event".
+missing watermark stands for "up to `UNKNOWN_SPAN` past the last stored event". A start that goes
+beyond that, and still cannot write, leaves an empty file that stands for one more such span.
 """
 
 import os
+import secrets
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from gateway.journal.files import PRIVATE, require_version, sync_directory
@@ -22,6 +25,12 @@ def _line(fields: bytes) -> bytes:
 class Watermark:
     def __init__(self, path: Path) -> None:
         self._path = path
+        self._jumps = list(path.parent.glob(f"{path.name}.jump-*"))
+
+    @property
+    def unknown_span(self) -> int:
+        """How far past the last stored event a missing watermark may have been."""
+        return UNKNOWN_SPAN * (1 + len(self._jumps))
 
     def read(self) -> int | None:
         try:
@@ -46,17 +55,24 @@ class Watermark:
                 os.fdatasync(descriptor)
         finally:
             os.close(descriptor)
+        with suppress(OSError):  # one that stays only makes a later jump longer
+            while self._jumps:
+                self._jumps.pop().unlink()
 
     def cover(self, seq: int, stored: int) -> bool:
         """Make sure that the next start goes on after `seq`, when the database only reaches `stored`."""
         try:
             self.write(seq, durable=True)
         except OSError:
-            return seq <= stored + UNKNOWN_SPAN and self._remove()
+            return self._remove(seq - stored)
         return True
 
-    def _remove(self) -> bool:
+    def _remove(self, unsaved: int) -> bool:
         try:
+            while unsaved > self.unknown_span:
+                jump = self._path.with_name(f"{self._path.name}.jump-{secrets.token_hex(4)}")
+                jump.touch(PRIVATE, exist_ok=False)
+                self._jumps.append(jump)
             self._path.unlink(missing_ok=True)
             sync_directory(self._path.parent)
         except OSError:

@@ -1,4 +1,5 @@
 import asyncio
+import errno
 import random
 import signal
 import sqlite3
@@ -94,11 +95,19 @@ async def test_seqs_published_on_a_full_disk_are_not_reused_after_a_crash(state,
         assert new["seq"] == gap["resume_after"] + 1 > 5
 
 
-@pytest.mark.parametrize("writable_bytes", [4096, 0])
+def read_only(_directory):
+    raise OSError(errno.EROFS, "Read-only file system")
+
+
+@pytest.mark.parametrize(("writable_bytes", "names_change"), [(4096, True), (0, True), (0, False)])
 @virtual_time
-async def test_restarts_on_a_full_disk_never_repeat_a_seq_within_a_journal(state, writable_bytes):
+async def test_restarts_on_a_full_disk_never_repeat_a_seq_within_a_journal(
+    state, writable_bytes, names_change, monkeypatch
+):
     async with await Journal.open(state, "hq") as journal:
         await taps(journal, 2)
+    if not names_change:
+        monkeypatch.setattr("gateway.journal.watermark.sync_directory", read_only)
     seen = [(journal.id, 1), (journal.id, 2)]
     with full_disk(writable_bytes):
         for attempt in range(4):
@@ -112,7 +121,7 @@ async def test_restarts_on_a_full_disk_never_repeat_a_seq_within_a_journal(state
                 seen.append((event["journal"], event["seq"]))
                 assert not journal.health.writable
     assert len(set(seen)) == 6
-    assert len({id for id, _ in seen}) == (1 if writable_bytes else 4)
+    assert len({id for id, _ in seen}) == (1 if names_change else 5)
 
 
 @virtual_time
@@ -198,7 +207,7 @@ async def test_a_restored_backup_does_not_reuse_seqs(state):
     async with await Journal.open(state, "hq") as journal:
         tap(journal)
         gap, event = await take(journal.subscribe(after=2), 2)
-    assert (gap["reason"], event["seq"]) == ("lost", 5)
+    assert (gap["reason"], event["seq"]) == ("lost", 6)
 
 
 @virtual_time
@@ -250,3 +259,30 @@ async def test_a_backup_of_a_running_journal_can_be_restored_on_a_new_machine(st
         tap(again)
         event, gap, new = await take(again.subscribe(after=1, journal=journal.id), 3)
     assert (event["seq"], gap["reason"], new["seq"] > 4) == (2, "lost", True)
+
+
+@virtual_time
+async def test_restarts_on_a_disk_that_takes_no_write_keep_the_journal(state):
+    async with await Journal.open(state, "hq") as journal:
+        await taps(journal, 2)
+    with full_disk(0):
+        for _ in range(3):
+            async with await Journal.open(state, "hq") as again:
+                await taps(again, 1)
+    async with await Journal.open(state, "hq") as last:
+        assert (last.id, last.health.damage) == (journal.id, None)
+        assert last.head >= again.head
+        assert seqs(await take(last.subscribe(after=0), 2)) == [1, 2]
+    assert not list(state.glob("*.jump-*"))
+
+
+@virtual_time
+async def test_a_subscriber_that_missed_nothing_is_told_when_a_crash_has_lost_the_open_visits(state):
+    journal = await Journal.open(state, "hq")
+    with full_disk(4096):
+        await taps(journal, 3)
+    await crash(journal, state)
+    async with await Journal.open(state, "hq") as again:
+        tap(again)
+        gap, event = await take(again.subscribe(after=3, journal=journal.id), 2)
+    assert (gap["reason"], event["seq"]) == ("lost", gap["resume_after"] + 1)
