@@ -76,10 +76,11 @@ class Received(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """The gateway's process after so many `taps`. Its `life` counts the kills before."""
+    """The gateway's process after so many `taps` and `events`. Its `life` counts the kills before."""
 
     life: int
     taps: int
+    events: int
     resident_kb: int
     live_blocks: int
     tasks: int
@@ -109,6 +110,8 @@ class History:
     full_disks: list = field(default_factory=list)
     lags: list = field(default_factory=list)
     """The spans in which the machine held up the simulator."""
+    starvations: list = field(default_factory=list)
+    """The spans in which the gateway waited long for a processor."""
     highs: dict = field(default_factory=_lists)
     """(Reader, output): the spans in which it was high."""
     debits: list = field(default_factory=list)

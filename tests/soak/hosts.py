@@ -7,6 +7,7 @@ import sys
 import time
 from contextlib import suppress
 from datetime import datetime
+from math import inf
 from pathlib import Path
 
 import httpx
@@ -15,9 +16,11 @@ from gateway.config.loading import load_document
 from gateway.daemon.gateway import Gateway
 from gateway.drivers.registry import PROTOCOLS
 from tests.soak import launcher
-from tests.soak.history import Sample
+from tests.soak.history import Sample, Span
 from tests.support.process import PATIENCE_S, GatewayProcess
 from tests.support.virtual_time import until
+
+_STARVED_SHARE = 0.25
 
 
 def _client():
@@ -87,8 +90,24 @@ class OwnProcess:
                 resident_kb = int(re.search(r"VmRSS:\s*(\d+)", status)[1])
                 own = [to for to in (await asyncio.to_thread(self._descriptors)).values() if to != os.devnull]
                 taps, blocks = len(self._history.visits), self.controls.live_blocks
-                self._history.samples.append(Sample(life, taps, resident_kb, blocks, int(tasks), len(own)))
+                events = len(self._history.streams["backend"])
+                self._history.samples.append(
+                    Sample(life, taps, events, resident_kb, blocks, int(tasks), len(own))
+                )
             await asyncio.sleep(0.5)
+
+    async def watch_for_starvation(self):
+        """The kernel says how long the gateway was ready to run, and had no processor."""
+        now, before, waited_before_s = asyncio.get_running_loop().time, 0.0, inf
+        while True:
+            await asyncio.sleep(0.5)
+            with suppress(OSError):
+                waited_s = (
+                    int(Path(f"/proc/{self._gateway.process.pid}/schedstat").read_text().split()[1]) / 1e9
+                )
+                if waited_s - waited_before_s > _STARVED_SHARE * (now() - before):
+                    self._history.starvations.append(Span(before, now(), "the machine held up the gateway"))
+                before, waited_before_s = now(), waited_s
 
     async def _metric(self, name):
         text = (await self.http.get(f"{self.url}/metrics")).text

@@ -19,7 +19,7 @@ from pathlib import Path
 
 SELECT_LIMIT = 1024
 _FOLLOW_EVERY_S = 0.05
-_FOLLOWS_PER_COUNT = 40
+_FOLLOWS_PER_COUNT = 160  # a count needs a full collection, which holds up the gateway
 
 
 class Controls(ctypes.Structure):

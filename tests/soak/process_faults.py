@@ -8,7 +8,7 @@ from tests.soak.history import Span
 
 HOUR_S = 3600
 # Memory can show a leak only in a process that lives long, so the kills come first.
-_KILLS_UNTIL = 0.35
+_KILLS_UNTIL = 0.25
 _TAPS_PER_CYCLE = 1000
 # With 4096, what is there can be overwritten and nothing can grow. With 0, no write works at all.
 _LARGEST_FILES = (0, 4096)

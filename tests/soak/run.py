@@ -80,10 +80,7 @@ class _Run:
             running = [tasks.create_task(each.follow()) for each in live]
             await self._until_readers(lambda reader: reader["online"])
             if not self._plan.virtual:
-                running += [
-                    tasks.create_task(self._watch_for_lags()),
-                    tasks.create_task(host.keep_sampling()),
-                ]
+                running += map(tasks.create_task, (self._watch_for_lags(), host.watch_for_starvation()))
             await self._storm(goal)
             await self._calm()
             live.append(Subscriber("replays all at the end", host, history))
@@ -106,7 +103,7 @@ class _Run:
             return endless, []
         on_ptys = [each for each, line in zip(accidents, lines, strict=True) if not line.layout.tcp]
         process = ProcessFaults(self._host, self._history, on_ptys[:2], plan.chance("process"))
-        return endless, [process.happen(plan.taps)]
+        return [*endless, self._host.keep_sampling()], [process.happen(plan.taps)]
 
     async def _storm(self, goal):
         plan, history = self._plan, self._history

@@ -21,7 +21,7 @@ async def _short_run(directory):
 def sound(tmp_path_factory):
     history = _short_run(tmp_path_factory.mktemp("soak"))
     history.exit_status = 0
-    history.samples = [Sample(0, taps, 80_000, 400_000, 50, 30) for taps in range(0, 6000, 100)]
+    history.samples = [Sample(0, taps, 2 * taps, 80_000, 400_000, 50, 30) for taps in range(0, 8000, 100)]
     return history
 
 

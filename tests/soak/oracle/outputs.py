@@ -48,7 +48,7 @@ def _is_overdue(timeline, reader, due, end):
     if any(b - a > _OVERDUE_S for a, b in timeline.reachable(reader, due, end)):
         return True
     outages = timeline.outages(reader, due - _OVERDUE_S, end)
-    working = gaps_between(timeline.troubles(reader, due, end), due, end)
+    working = gaps_between(timeline.troubles(reader, due, end) + timeline.starvations(due, end), due, end)
     return not outages and any(b - a > _OVERDUE_WORKING_S for a, b in working)
 
 

@@ -7,7 +7,9 @@ from tests.soak.oracle.timeline import gaps_between
 from tests.soak.oracle.verdict import Verdict
 
 LONG_STAY_S = 3.0
+_LOST = "it was open at a kill on a full disk, which gives a stream.gap"
 _MOST_TIMEOUTS_S = 1.0
+_SLOWEST_DEPARTURE_S = 30.0  # on a starved machine
 
 
 def right_door(history):
@@ -46,12 +48,15 @@ def one_arrival_and_one_departure(history):
             continue
         if story in (["arrived", "left"], ["arrived", "reader_offline"]):
             verdict.judge()
-        elif any(span.overlaps(visit.placed, visit.removed + LONG_STAY_S) for span in lost):
-            verdict.excuse("it spans a kill on a full disk, with a stream.gap")
         elif _came_back_with_its_reader(story):
             verdict.excuse("its reader went offline in between, and said so")
+        elif any(span.overlaps(visit.placed, visit.removed + _SLOWEST_DEPARTURE_S) for span in lost):
+            verdict.excuse(_LOST)
         else:
             verdict.judge(f"{visit} made {', '.join(story)}")
+    for name, stream in history.streams.items() if verdict.excused[_LOST] else ():
+        if not any(message["type"] == "stream.gap" for _, message in stream):
+            verdict.findings.append(f"'{name}' was never told that departures are lost")
     return verdict
 
 
@@ -85,7 +90,7 @@ def long_stay(history, timeline):
         if visit.removed - visit.placed < LONG_STAY_S:
             continue
         if not any(end - start >= LONG_STAY_S for start, end in timeline.reachable(visit.reader, *stay)):
-            outages = timeline.outages(visit.reader, *stay)
+            outages = timeline.outages(visit.reader, *stay) or timeline.starvations(*stay)
             verdict.excuse(outages[0].cause if outages else "a bad line after an outage", met=bool(events))
         elif timeline.timeouts_s(visit) > _MOST_TIMEOUTS_S:
             verdict.excuse(f"over {_MOST_TIMEOUTS_S:g} s of it went to timeouts", met=bool(events))

@@ -45,6 +45,7 @@ class Timeline:
         self._bus_of = {reader: bus for bus, readers in history.readers.items() for reader in readers}
         shared = [*map(self._since_last_saved_tap, history.kills)]
         shared += [lag for lag in history.lags if lag.end - lag.start > _LONG_LAG_S]
+        self._starvations = _Spans(history.starvations)
         self._outages, self._mishaps, self._troubles = {}, {}, {}
         leases = defaultdict(list)
         for debit in history.debits:
@@ -76,6 +77,9 @@ class Timeline:
         """Outages, and the spans in which some frame on the bus went astray or the reader was leased."""
         return self._troubles[reader].during(start, end)
 
+    def starvations(self, start, end):
+        return self._starvations.during(start, end)
+
     def reachable(self, reader, start, end):
         """The stretches in which the gateway has to do its job in time, whatever happens to frames.
 
@@ -85,12 +89,17 @@ class Timeline:
         outages = self.outages(reader, start - _RECOVERY_S, end)
         recoveries = [Span(outage.start, outage.end + _RECOVERY_S) for outage in outages]
         mishaps = self._mishaps[reader].during(start, end)
-        return [*gaps_between(recoveries, start, end), *gaps_between([*outages, *mishaps], start, end)]
+        starvations = self.starvations(start, end)
+        return [
+            *gaps_between([*recoveries, *starvations], start, end),
+            *gaps_between([*outages, *mishaps, *starvations], start, end),
+        ]
 
     def timeouts_s(self, visit):
         """Each frame that goes astray holds the bus for the link's margin and the command's own time."""
         history = self._history
-        astray = [span for span in history.mishaps[visit.bus] if visit.placed <= span.start <= visit.removed]
+        mishaps = (*history.mishaps[visit.bus], *history.lags)
+        astray = [span for span in mishaps if visit.placed <= span.start <= visit.removed]
         return len(astray) * (history.margins_s[visit.bus] + _COMMAND_S)
 
     def has_two_rounds(self, visit, start, end):
