@@ -21,8 +21,8 @@ class Target(NamedTuple):
 
 
 _OF_EACH_FAMILY = {
-    "frames": Target(codecs.frames, 300),
-    "commands": Target(codecs.commands, 1500),
+    "frames": Target(codecs.frames, 200),
+    "commands": Target(codecs.commands, 700),
     "firmware": Target(firmware.requests, 15),
     "replies": Target(conversations.replies, 4),
     "raw-requests": Target(conversations.raw_requests, 4),

@@ -28,8 +28,16 @@ ADDRESS = 1
 CLASSIC_UID = "A1B2C3D4"
 LABEL_UID = "E0040150A05F02B7"  # as in the commands' examples
 
+
+class Label(Iso15693):
+    """Of every application family: a request may set an AFI filter, whose purpose is to hide the others."""
+
+    def in_family(self, afi):
+        return True
+
+
 CARDS = (
-    lambda: Iso15693(LABEL_UID, blocks={0: "E1400E01 0303D000 00FE0000"}),
+    lambda: Label(LABEL_UID, blocks={0: "E1400E01 0303D000 00FE0000"}),
     lambda: Classic1K(CLASSIC_UID, values={5: 1000}),
     lambda: badge("04A1B2C3D4E580", "0000002A"),
     lambda: Ntag213("045A6B7C8D9E80"),

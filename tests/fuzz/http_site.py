@@ -6,8 +6,7 @@ from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
 from gateway.simulator import BlockingBus
-from gateway.simulator.cards import Iso15693
-from tests.fuzz.dialects import CARDS, leave_flash_loader
+from tests.fuzz.dialects import CARDS, Label, leave_flash_loader
 from tests.support.badges import STAFF, site_with_keys
 from tests.support.process import GatewayProcess, token_entry
 
@@ -45,7 +44,7 @@ class HttpSite:
         waiting = {}
         for door in doors:
             leave_flash_loader(door.simulated)
-            waiting[door.id] = Iso15693(f"E0040100{next(self._taps):08X}")
+            waiting[door.id] = Label(f"E0040100{next(self._taps):08X}")
             for card in door.simulated.cards:
                 door.simulated.remove(card)
             door.simulated.place(waiting[door.id])

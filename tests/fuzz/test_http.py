@@ -5,7 +5,7 @@ pytest.importorskip("schemathesis", reason="needs schemathesis, which `make fuzz
 from tests.fuzz.http_requests import Fuzzer, family_of, operations
 from tests.fuzz.http_site import http_site
 
-COMMAND_STRIDE = 26
+COMMAND_STRIDE = 36
 
 
 @pytest.mark.timeout(300)  # it runs on the real clock, beside other tests

@@ -6,9 +6,8 @@ from contextlib import asynccontextmanager, suppress
 
 from gateway.cards.requests import ApduRequest, ReadRequest, ValueRequest, WriteRequest
 from gateway.model.errors import GatewayError
-from gateway.simulator.cards import Iso15693
 from gateway.site import bus_requests, card_requests, raw_commands, reader_settings
-from tests.fuzz.dialects import ADDRESS, CARDS, CLASSIC_UID, DIALECTS, any_command, leave_flash_loader
+from tests.fuzz.dialects import ADDRESS, CARDS, CLASSIC_UID, DIALECTS, Label, any_command, leave_flash_loader
 from tests.fuzz.feed import Feed
 from tests.support.badges import AES_KEY, STAFF
 from tests.support.rig import ADMIN, Rig
@@ -44,7 +43,7 @@ async def _site(dialect):
             yield rig, door
             for card in door.cards:
                 door.remove(card)
-            door.place(fresh := Iso15693("E0040100C0FFEE01"))
+            door.place(fresh := Label("E0040100C0FFEE01"))
             await until(lambda: ("door", fresh.tag.uid) in rig.taps(), within=30)
             for entry in rig.bus.bus.trace.entries():
                 entry.model_dump_json()
