@@ -12,6 +12,7 @@ from gateway.model.threads import DISPOSABLE_THREADS
 T = TypeVar("T")
 
 _SELECT_LIMIT = 1024  # select() takes no descriptor from here on
+_WAKING_S = 0.0002
 
 
 def timestamp(seconds: float | None = None) -> str:
@@ -30,14 +31,15 @@ async def sleep_until(moment: float) -> None:
 class _FineSelector(selectors.DefaultSelector):
     """epoll rounds a wait up to whole milliseconds, which would turn a 1.2 ms guard time into 2 ms.
 
-    So a short wait goes through select() on the epoll descriptor itself, which counts microseconds.
+    So a short wait goes through select() on the epoll descriptor itself, which counts microseconds. The
+    kernel still wakes a sleeper late, so the wait ends that much early, and the loop polls through the rest.
     """
 
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
         if timeout and self.fileno() < _SELECT_LIMIT:
             if timeout > 0.02:
                 return super().select(timeout - 0.002)
-            if not select.select([self.fileno()], [], [], timeout)[0]:
+            if timeout > _WAKING_S and not select.select([self.fileno()], [], [], timeout - _WAKING_S)[0]:
                 return []
             timeout = 0
         return super().select(timeout)
