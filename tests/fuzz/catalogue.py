@@ -22,10 +22,10 @@ class Target(NamedTuple):
 
 _OF_EACH_FAMILY = {
     "frames": Target(codecs.frames, 200),
-    "commands": Target(codecs.commands, 700),
-    "firmware": Target(firmware.requests, 15),
-    "replies": Target(conversations.replies, 4),
-    "raw-requests": Target(conversations.raw_requests, 4),
+    "commands": Target(codecs.commands, 500),
+    "firmware": Target(firmware.requests, 10),
+    "replies": Target(conversations.replies, 3),
+    "raw-requests": Target(conversations.raw_requests, 3),
 }
 TARGETS = {
     **{

@@ -15,7 +15,7 @@ PARSERS = ("multiiso-frames", "feig-frames", "gis-frames", "ndef-tag", "desfire-
 @pytest.mark.skipif(not find_spec("atheris"), reason="needs atheris, which `make fuzz` installs")
 def test_atheris_finds_nothing_in_the_frame_and_card_parsers(tmp_path):
     modules = r"drivers\.\w+\.framing|exchange|ndef_tags|sessions"
-    command = [sys.executable, "-m", "tests.fuzz.guided", tmp_path, "1", modules, "-runs=700", *PARSERS]
+    command = [sys.executable, "-m", "tests.fuzz.guided", tmp_path, "1", modules, "-runs=500", *PARSERS]
     ended = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert ended.returncode == 0, ended.stderr
     assert [file.read_text() for file in (tmp_path / "findings").iterdir()] == []

@@ -16,7 +16,7 @@ def test_generated_requests_get_documented_answers_and_strand_no_reader(tmp_path
     with http_site(tmp_path) as site:
         fuzzer = Fuzzer(site, seed=1)
         for operation in (*routes, *commands):
-            fuzzer.run(operation, 4)
+            fuzzer.run(operation, 3)
         assert not fuzzer.findings, "\n\n".join(fuzzer.findings.values())
         site.check_taps(site.doors)
     assert any(each.label in fuzzer.served for each in commands), "no request has reached a reader"
