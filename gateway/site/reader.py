@@ -98,6 +98,8 @@ class Reader:
         deadline = self._loop.time() + REQUEST_DEADLINE_S
 
         async def work(begin: Begin) -> T:
+            leased = True
+
             async def make_way() -> None:
                 nonlocal leased
                 leased = False
@@ -105,7 +107,6 @@ class Reader:
                 leased = self.disturbed = self.may_be_logged_in = True
 
             await self.lease.take(deadline)
-            leased = True
             try:
                 with traffic(Priority.REQUEST, deadline):
                     async with self.bus.turn:

@@ -100,7 +100,7 @@ class Watch:
         try:
             if self._closed or not reader.online:
                 return
-            new = await self._poll()
+            new = await self._poll_or_repeat()
             if new and reader.settings.credential:
                 self._put_aside(self._report_and_release(new))
                 handed_on = True
@@ -113,6 +113,15 @@ class Watch:
         finally:
             if not handed_on:
                 reader.lease.release()
+
+    async def _poll_or_repeat(self) -> list[Tag]:
+        """One lost frame must not cost a door a whole round. A failing reader or bus gets no repeat."""
+        try:
+            return await self._poll()
+        except Timeout:
+            if self.health.failing or len(self.reader.bus.unanswered) > 1:
+                raise
+        return await self._poll()
 
     async def _poll(self) -> list[Tag]:
         reader, presence = self.reader, self.reader.presence

@@ -58,9 +58,9 @@ class OwnProcess:
         await asyncio.to_thread(self._gateway.process.wait)
         await asyncio.to_thread(self._gateway.start)
 
-    async def until_not_ready(self):
+    async def until_the_journal_is(self, *, writable):
         async with asyncio.timeout(PATIENCE_S):
-            while await self._metric("rfid_journal_writable"):
+            while await self._metric("rfid_journal_writable") != writable:
                 await asyncio.sleep(0.1)
 
     async def until_events_are_off_by(self, offset_s):

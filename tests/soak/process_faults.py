@@ -2,7 +2,7 @@
 
 import asyncio
 import resource
-from contextlib import contextmanager
+from contextlib import asynccontextmanager
 
 from tests.soak.history import Span
 
@@ -12,6 +12,7 @@ _KILLS_UNTIL = 0.25
 _TAPS_PER_CYCLE = 1000
 # With 4096, what is there can be overwritten and nothing can grow. With 0, no write works at all.
 _LARGEST_FILES = (0, 4096)
+_FULL_S = (0.5, 2.5)
 
 
 class ProcessFaults:
@@ -38,13 +39,14 @@ class ProcessFaults:
         span.end = self._now()
 
     async def fill_disk(self):
-        with self._full_disk():
-            await self._until_the_journal_fails()
+        async with self._full_disk():
+            await asyncio.sleep(self._chance.uniform(*_FULL_S))
 
     async def kill_on_a_full_disk(self):
-        with self._full_disk():
-            await self._until_the_journal_fails()
+        async with self._full_disk():
+            await asyncio.sleep(self._chance.uniform(*_FULL_S))
             await self.kill()
+            await asyncio.sleep(self._chance.uniform(*_FULL_S))
 
     async def step_clock(self):
         for offset_s in (*self._chance.sample((HOUR_S, -HOUR_S), 2), 0):
@@ -61,17 +63,14 @@ class ProcessFaults:
         self._history.faults["port back on a descriptor over 1,023"] += 1
         self._host.controls.crowded = False
 
-    async def _until_the_journal_fails(self):
-        await self._host.until_not_ready()
-        self._history.faults["full disk"] += 1
-        await asyncio.sleep(self._chance.uniform(0.5, 2.5))
-
-    @contextmanager
-    def _full_disk(self):
+    @asynccontextmanager
+    async def _full_disk(self):
+        """It lasts until the gateway has found that there is room again."""
         self._history.full_disks.append(span := Span(self._now()))
         self._host.controls.largest_file = self._chance.choice(_LARGEST_FILES)
-        try:
-            yield
-        finally:
-            self._host.controls.largest_file = resource.RLIM_INFINITY
-            span.end = self._now()
+        await self._host.until_the_journal_is(writable=False)
+        self._history.faults["full disk"] += 1
+        yield
+        self._host.controls.largest_file = resource.RLIM_INFINITY
+        await self._host.until_the_journal_is(writable=True)
+        span.end = self._now()

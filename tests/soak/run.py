@@ -70,7 +70,7 @@ class _Run:
         host, history, chance = self._host, self._history, self._plan.chance("subscriber")
 
         def pause():
-            return chance.uniform(0.01, 3) if chance.random() < 0.02 else None
+            return chance.uniform(0.01, 2) if chance.random() < 0.005 else None
 
         live = [
             Subscriber("backend", host, history, on_event=self._backend.on_event),

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from gateway.cards.requests import ValueRequest
-from gateway.simulator.cards import Classic1K, Ntag213
+from gateway.simulator.cards import Classic1K, Iso15693, Ntag213
 from gateway.site import card_requests
 from gateway.site.signal_requests import SignalRequest, signal
 from tests.support.door import FACTORY_KEY, outcome
@@ -194,3 +194,36 @@ async def test_a_sound_reply_that_does_not_fit_is_a_fault_in_the_trace():
         assert (await outcome(b.tags())).code == "timeout"
         assert [entry.outcome for entry in b.bus.trace.entries(faults=True)] == ["damaged"]
         assert b.bus.trace.entries()[-1].outcome == "damaged"
+
+
+@pytest.mark.parametrize("flags", [(), ("no_banner",)])
+@virtual_time
+async def test_a_restart_into_continuous_read_does_not_pass_for_an_endless_list(flags):
+    async with Rig("multiiso-ascii") as rig:
+        door = rig.add("door", 1, config=TYPE_A, flags=flags)
+        await rig.start()
+        struck = at_request(rig, b"m\r", lambda _: door.restart())
+        await until(lambda: struck)
+        door.place(Ntag213(NEXT))
+        rig.sim.faults.split_ms = 16
+        assert (await rig.next("tag.arrived", within=1))["tag"]["uid"] == NEXT
+
+
+@pytest.mark.parametrize("protocol", ["multiiso-binary", "feig", "gis"])
+@virtual_time
+async def test_a_lost_poll_is_repeated_before_the_next_reader_is_asked(protocol):
+    async with Rig(protocol, baud=115200) as rig:
+        doors = [rig.add(f"door{at}", at, config={"technologies": ["iso15693"]}) for at in (1, 2)]
+        await rig.start()
+        card, lost = Iso15693("E004010012345678"), []
+
+        def lose_its_first_sighting(frame):
+            if not lost and (card.uid in frame.data or card.uid[::-1] in frame.data):
+                frame.lost = True
+                lost.append(frame)
+
+        rig.sim.faults.hooks.append(lose_its_first_sighting)
+        doors[0].place(card)
+        reported = (await rig.next("tag.arrived"))["at"]
+        between = [frame for frame in rig.sim.log if lost[0].start < frame.start < reported]
+        assert {frame.address for frame in between if frame.direction == "reply"} == {1}

@@ -61,7 +61,7 @@ class MultiIsoChannel(Channel[Answer]):
         self.ascii = bus.settings.protocol == ASCII
         self.checksummed = not self.ascii
         self.serial_format = SerialFormat()
-        self.heard_other_format = False
+        self.shows_restart = False
         self.reset_ms = FACTORY_RESET_MS
         self.flagged = False  # frame version 2
         self._lines = ascii_lines if self.ascii else binary_lines
@@ -91,7 +91,7 @@ class MultiIsoChannel(Channel[Answer]):
             if not lines:
                 start = line.start
             lines.append(line.payload[flagged:])
-            if not self._goes_on(shape, lines[-1]):
+            if not self._goes_on(shape, lines[-1]) or self._is_continuous_read(shape, lines):
                 failed = bool(line.payload[0] & 1) if flagged else None
                 return Match(Answer(lines, self.ascii, failed, self.serial_format), start, line.end)
         return None
@@ -100,6 +100,19 @@ class MultiIsoChannel(Channel[Answer]):
         if shape is Shape.CONTINUED:
             return len(line) > 2 and line[0] >= (ord("8") if self.ascii else 0x80)
         return shape is Shape.LIST and len(line) > 2
+
+    def _is_continuous_read(self, shape: Shape, lines: list[bytes]) -> bool:
+        """A reader that restarts in ASCII sends UIDs without end, which must not pass for a long list."""
+        if not self.ascii or shape is not Shape.LIST or len(lines) < 2:
+            return False
+        return lines[-1] == lines[-2] or not any(map(self._is_serial, lines[-2:]))
+
+    def _is_serial(self, line: bytes) -> bool:
+        try:
+            Answer([line], self.ascii, None, self.serial_format).tag(line)
+        except MISFITS:
+            return False
+        return True
 
     def _match_stream(self, end: float, heard: bytes, final: bool) -> Match[Answer] | None:
         if not final and (self._loop.time() < end or not heard.endswith(b"\n")):
@@ -147,7 +160,8 @@ class MultiIsoChannel(Channel[Answer]):
 
     def _note_misfit(self, misfit: Exception) -> None:
         super()._note_misfit(misfit)
-        self.heard_other_format |= isinstance(misfit, OtherFormat)
+        # In ASCII it may be a banner, or continuous read.
+        self.shows_restart |= self.ascii or isinstance(misfit, OtherFormat)
 
     def _decode(self, command: Command[Answer, R], answer: Answer) -> R:
         try:

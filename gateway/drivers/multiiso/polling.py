@@ -57,7 +57,7 @@ class Polling:
         if self._bus.take_missed(self._channel.address):
             self._census_due = True
             self._suspected_at = min(self._suspected_at, now)  # a restart swallows a request, too
-        if self._channel.heard_other_format or now > self._suspected_at + _RENEW_AFTER_LOSS_S:
+        if self._channel.shows_restart or now > self._suspected_at + _RENEW_AFTER_LOSS_S:
             self.unsettle()
         if self._prepared_at == -inf:
             await self.set_up_again()
@@ -82,7 +82,7 @@ class Polling:
         self._census_due = True
         await self._preparation.apply()
         self._bus.take_missed(self._channel.address)
-        self._channel.heard_other_format = False
+        self._channel.shows_restart = False
         self._prepared_at, self._quickest_s, self._suspected_at = self._loop.time(), inf, inf
         self._idle_poll = self._channel.exchange_for(_LIST)
 
