@@ -51,7 +51,7 @@ class Line:
         for address, options in enumerate(self.layout.readers, 1):
             id = f"{self.id}-door{address}"
             self.doors[id] = self.sim.add_reader(address, **options)
-            self._note_searches(id, self.doors[id].field)
+            self._note_searches(id, self.doors[id])
             self._note_outputs(id, self.doors[id])
         self.history.readers[self.id] = list(self.doors)
         self.history.margins_s[self.id] = (NETWORK_MARGIN_MS if self.layout.tcp else SERIAL_MARGIN_MS) / 1000
@@ -77,15 +77,23 @@ class Line:
             self.history.faults[cause] += 1
             self.history.mishaps[self.id].append(Span(self._now(), frame.end + frame.delay_ms / 1000, cause))
 
-    def _note_searches(self, id, air):
-        search, searches = air.search, self.history.searches[self.id]
+    def _note_searches(self, id, door):
+        """Only those that the gateway asks for. After a restart, a reader may search by itself."""
+        receive, search, asked = door.receive, door.field.search, False
 
-        def noted(technologies, **options):
-            wanted = tuple(each for each in self.layout.technologies if each in technologies)
-            searches.append(Search(self._now(), id, wanted))
+        def noted_receive(frame, request):
+            nonlocal asked
+            asked = True
+            receive(frame, request)
+            asked = False
+
+        def noted_search(technologies, **options):
+            if asked:
+                wanted = tuple(each for each in self.layout.technologies if each in technologies)
+                self.history.searches[self.id].append(Search(self._now(), id, wanted))
             return search(technologies, **options)
 
-        air.search = noted
+        door.receive, door.field.search = noted_receive, noted_search
 
     def _note_outputs(self, id, door):
         set_output = door.set_output
