@@ -40,7 +40,9 @@ class Wire:
         self.byte_s = byte_time_s(settings)
         self.heard = b""
         self.last_heard = 0.0
-        self._wake: Callable[[], None] | None = None
+        self._waiter: asyncio.Future[None] | None = None
+        self._deadline = 0.0
+        self._alarm: asyncio.TimerHandle | None = None
         self.problem = "the port is not open yet"
 
     @property
@@ -60,8 +62,7 @@ class Wire:
         link, self._link, self.problem = self._link, None, reason
         if link:
             link.close()
-        if self._wake:
-            self._wake()
+        self._wake()
 
     def _lose(self, reason: str) -> None:
         self.close(reason)
@@ -70,8 +71,7 @@ class Wire:
     def _receive(self, data: bytes) -> None:
         self.heard = (self.heard + data)[-_LONGEST_BYTES:]
         self.last_heard = self._loop.time()
-        if self._wake:
-            self._wake()
+        self._wake()
 
     def take_heard(self) -> bytes:
         heard, self.heard = self.heard, b""
@@ -108,17 +108,25 @@ class Wire:
             if (found := find(self.heard, final)) is not None or final:
                 return found
 
-    async def _wait_for_bytes(self, deadline: float) -> None:
-        woken = self._loop.create_future()
+    def _wait_for_bytes(self, deadline: float) -> asyncio.Future[None]:
+        self._waiter, self._deadline = self._loop.create_future(), deadline
+        # Few deadlines are reached, so an earlier alarm stays: setting one is a tenth of an exchange's work.
+        if not self._alarm or self._alarm.when() > deadline:
+            self._set_alarm()
+        return self._waiter
 
-        def wake() -> None:
-            if not woken.done():
-                woken.set_result(None)
+    def _set_alarm(self) -> None:
+        if self._alarm:
+            self._alarm.cancel()
+        self._alarm = self._loop.call_at(self._deadline, self._ring, self._deadline)
 
-        self._wake = wake
-        timer = self._loop.call_at(deadline, wake)
-        try:
-            await woken
-        finally:
-            self._wake = None
-            timer.cancel()
+    def _ring(self, moment: float) -> None:
+        self._alarm = None
+        if moment < self._deadline:
+            self._set_alarm()
+        else:
+            self._wake()
+
+    def _wake(self) -> None:
+        if self._waiter and not self._waiter.done():
+            self._waiter.set_result(None)

@@ -37,7 +37,7 @@ class _FineSelector(selectors.DefaultSelector):
 
     def select(self, timeout: float | None = None) -> list[tuple[selectors.SelectorKey, int]]:
         if timeout and self.fileno() < _SELECT_LIMIT:
-            if timeout > 0.02:
+            if timeout > 0.006:
                 return super().select(timeout - 0.002)
             if timeout > _WAKING_S and not select.select([self.fileno()], [], [], timeout - _WAKING_S)[0]:
                 return []
