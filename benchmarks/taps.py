@@ -21,6 +21,7 @@ _DOORS_IN_A_VOLLEY = 8
 _READ = {"block": 4, "count": 3, "key": {"type": "A", "value": "FFFFFFFFFFFF"}}
 _CLIENTS = 4  # so that a request is always waiting
 _ALLOWANCE_S = 0.003
+_UNTIL_IDLE_S = 4
 
 
 def spread_doors(line: Line) -> list[Door]:
@@ -100,6 +101,8 @@ def replug(effort: Effort) -> Iterator[Figure]:
     slowest = dict.fromkeys(FAMILIES, 0.0)
     with installation(*lines) as site, Subscriber(site.gateway.url) as subscriber:
         for number in range(effort.pick(5, 1)):
+            site.simulator.call(Building.clear, doors)
+            time.sleep(effort.pick(_UNTIL_IDLE_S, 0))
             for line in lines:
                 site.simulator.call(Building.unplug, line.id)
             time.sleep(0.5 + 0.05 * number)  # the port comes back at another point between two tries
