@@ -26,12 +26,14 @@ def _plan():
     parser.add_argument("--bus", action="append", choices=LAYOUTS, help="only these (default: two of each)")
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--virtual", action="store_true", help="virtual time, and no faults of the process")
-    mode.add_argument("--without-defence", action="store_true", help="switch the late-reply defence off")
+    mode.add_argument("--without-defence", action="store_true", help="--late-replies with the defence off")
+    parser.add_argument("--late-replies", action="store_true", help="no fault but aimed late replies, often")
     options = parser.parse_args()
     if options.taps < 1:
         parser.error("--taps must be 1 or more")
     buses = tuple(options.bus or 2 * list(LAYOUTS))
-    return Plan(options.seed, options.taps, buses, 1.0, options.virtual, options.without_defence)
+    off = options.without_defence
+    return Plan(options.seed, options.taps, buses, 1.0, options.virtual, off, off or options.late_replies)
 
 
 async def _show_progress(taps, history):
