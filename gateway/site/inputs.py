@@ -33,5 +33,10 @@ class Inputs:
             self._settled_at.pop(each.name, None)
         return changed
 
+    def take_over(self, earlier: "Inputs") -> None:
+        self.levels |= {
+            each.name: earlier.levels[each.name] for each in self._settings if each in earlier._settings
+        }
+
     def interrupt(self) -> None:
         self._settled_at.clear()

@@ -26,8 +26,8 @@ T = TypeVar("T")
 
 REQUEST_DEADLINE_S = 10.0
 """A request that has not reached the wire by then is dropped."""
-PATIENCE_S = 1.0
-"""At shutdown, for operations to end and outputs to rest."""
+_FINISH_S = 0.8
+"""At shutdown, for operations to end. Outputs get longer, since an operation may raise one."""
 
 
 class OfflineReason(StrEnum):
@@ -123,7 +123,7 @@ class Reader:
         return await self.errands.run(work)
 
     def arrive(self, tag: Tag, details: Mapping[str, Any]) -> None:
-        self.presence.admit(tag, self._loop.time())
+        self.presence.admit(tag, self._loop.time(), details)
         self.record(EventType.TAG_ARRIVED, {"tag": tag.to_json(), **details})
         if not self.online:  # it went while the credential was read
             self._depart_all()
@@ -147,6 +147,8 @@ class Reader:
         """Says so once, and again only for a reason that is news."""
         before, self.offline_reason, self.problem = self.offline_reason, reason, problem
         self.signals.set_reachable(False)
+        if reason is OfflineReason.WRONG_SERIAL:
+            self.signals.forget()
         self.inputs.interrupt()
         if reason is before:
             return
@@ -160,6 +162,13 @@ class Reader:
         for tag in self.presence.clear():
             self.depart(tag, DepartureReason.READER_OFFLINE)
 
-    async def close(self) -> None:
+    def take_over(self, earlier: "Reader") -> None:
+        """Go on where the reader of the last config left off, so that a reload makes and loses no event."""
+        self.identity = earlier.identity
+        self.presence.take_over(earlier.presence)
+        self.inputs.take_over(earlier.inputs)
+
+    async def close(self, deadline: float) -> None:
         """Tags stay present: a card that lies on the reader through a restart makes no second arrival."""
-        await asyncio.gather(self.errands.close(PATIENCE_S), self.signals.close(PATIENCE_S))
+        await self.errands.close(_FINISH_S)
+        await self.signals.close(deadline)

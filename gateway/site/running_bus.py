@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from enum import StrEnum
 
 from gateway.bus.bus import Bus
@@ -10,11 +10,10 @@ from gateway.config.settings import BusSettings
 from gateway.drivers.registry import FAMILY_OF
 from gateway.model.errors import BusDown
 from gateway.model.events import EventType
-from gateway.model.tags import Tag
 from gateway.site.context import Context
 from gateway.site.errands import Errands, cancel
 from gateway.site.poller import Poller
-from gateway.site.reader import PATIENCE_S, OfflineReason, Reader
+from gateway.site.reader import OfflineReason, Reader
 from gateway.site.watch import Watch
 
 log = logging.getLogger(__name__)
@@ -24,6 +23,8 @@ _REOPEN_S = 0.25
 _QUIET_REOPENS = 4
 # Longer than any one turn on the wire, and shorter than the unit's watchdog time.
 _STUCK_S = 20.0
+# For outputs to rest. With it, SIGTERM still ends the gateway within 3 s.
+_LET_GO_S = 1.9
 
 
 class DownReason(StrEnum):
@@ -65,28 +66,28 @@ class RunningBus:
     def alive(self) -> bool:
         return bool(self._task and not self._task.done()) and self._loop.time() < self.poller.beat + _STUCK_S
 
-    def take_on(self, settings: BusSettings, present: Mapping[str, Sequence[Tag]]) -> None:
-        """Start, and watch each reader of `settings` that is new, with the tags `present` at it."""
+    def take_on(self, settings: BusSettings) -> list[Reader]:
+        """Start, and watch each reader of `settings` that is new. Returns those, before they are polled."""
         self.bus.settings = settings
         watches = {watch.reader.id: watch for watch in self.poller.watches}
-        for each in settings.readers:
-            if each.id not in watches:
-                reader = Reader(self.family.driver(self.bus, each), self.family, self._context)
-                for tag in present.get(each.id, ()):
-                    reader.presence.admit(tag, self._loop.time())
-                if self.up is False:
-                    reader.go_offline(OfflineReason.BUS_DOWN, self.bus.wire.problem)
-                watches[each.id] = Watch(reader, self._explain_silence)
+        new = [
+            Reader(self.family.driver(self.bus, each), self.family, self._context)
+            for each in settings.readers
+            if each.id not in watches
+        ]
+        watches |= {reader.id: Watch(reader, self._explain_silence) for reader in new}
         self.poller.watches = tuple(watches[each.id] for each in settings.readers)
         self._task = self._task or asyncio.create_task(self._run(), name=f"bus {self.id}")
+        return new
 
     async def let_go(self, readers: Sequence[Reader]) -> None:
         leaving = [watch for watch in self.poller.watches if watch.reader in readers]
         self.poller.watches = tuple(watch for watch in self.poller.watches if watch not in leaving)
-        await asyncio.gather(*(watch.close() for watch in leaving))
+        deadline = self._loop.time() + _LET_GO_S
+        await asyncio.gather(*(watch.close(deadline) for watch in leaving))
 
     async def close(self) -> None:
-        await asyncio.gather(self.let_go(self.readers), self.errands.close(PATIENCE_S))
+        await asyncio.gather(self.let_go(self.readers), self.errands.close(0))  # a discovery holds the wire
         await cancel(self._task, self._polling)
         self.bus.wire.close("the gateway has closed the port")
 
@@ -104,7 +105,7 @@ class RunningBus:
         self.go_down(DownReason.LOST, problem)
 
     async def _run(self) -> None:
-        quiet_reopens = 0
+        quiet_reopens = 1  # a reload may just have closed this port
         while True:
             await self._open(quiet_reopens)
             self._polling = asyncio.create_task(self.poller.run())

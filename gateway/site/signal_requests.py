@@ -1,6 +1,7 @@
 """The `signal` route: what may be asked, what a reader can do of it, and its event."""
 
 from functools import partial
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -35,15 +36,12 @@ async def signal(reader: Reader, caller: Caller, request: SignalRequest) -> Sign
     asked = request.model_dump(exclude={"duration_ms"}, exclude_none=True)
     if not asked:
         raise InvalidRequest("a signal needs at least one of led, output and beep")
-    # A door must not be thought open. A missing beeper, though, is no reason to keep it shut.
-    reader.require(*([Capability.OUTPUT] if request.output else []))
-    skipped = [name for name in asked if Capability(name) not in reader.capabilities]
-    if len(skipped) == len(asked):
-        raise Unsupported(f"reader '{reader.id}' has no {' or '.join(skipped)}")
-    asked = {name: value for name, value in asked.items() if name not in skipped}
     duration_ms = min(request.duration_ms, reader.context.max_signal_ms)
+    skipped = _skipped(reader, asked) if reader.online else []
+    asked = {name: value for name, value in asked.items() if name not in skipped}
     details = {"token": caller.name, **asked, "duration_ms": duration_ms}
     try:
+        reader.require()
         await reader.errands.run(partial(reader.signals.send, asked, duration_ms / 1000))
     except GatewayError as error:
         outcome = "unknown" if isinstance(error, OutcomeUnknown) else "dropped"
@@ -51,3 +49,11 @@ async def signal(reader: Reader, caller: Caller, request: SignalRequest) -> Sign
         raise
     reader.record(EventType.READER_SIGNALLED, {**details, "outcome": "done"})
     return SignalAnswer(duration_ms=duration_ms, skipped=skipped)
+
+
+def _skipped(reader: Reader, asked: dict[str, Any]) -> list[str]:
+    """A missing beeper is no reason to keep a door shut. A door must not be thought open, though."""
+    lacking = [name for name in asked if Capability(name) not in reader.capabilities]
+    if len(lacking) == len(asked) or ("output" in lacking and asked["output"]):
+        raise Unsupported(f"reader '{reader.id}' has no {' or '.join(lacking)}")
+    return lacking

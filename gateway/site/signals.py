@@ -7,7 +7,7 @@ that waited in line can raise an output after its time.
 import asyncio
 import logging
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from math import inf
 from typing import Any
 
@@ -32,7 +32,7 @@ class Signals:
         self._raised: dict[str, tuple[Any, float]] = {}  # field of `Outputs`: its value, and until when
         self._known: Outputs | None = None
         self._known_until = inf
-        self._reachable = False
+        self._reachable = self._closing = self._may_be_open = False
         self._changed = asyncio.Event()
         self._keeper: asyncio.Task[None] | None = None
 
@@ -48,6 +48,8 @@ class Signals:
             async with bus.turn:
                 if not bus.wire.is_open:
                     raise BusDown(f"{bus.settings.id}: {bus.wire.problem}")
+                if self._closing:
+                    raise BusDown("the gateway is letting go of this reader. Nothing was sent")
                 begin()
                 # A signal that ends another holds even if it is not confirmed.
                 self._add({name: value for name, value in asked.items() if value == _AT_REST[name]}, 0)
@@ -56,37 +58,48 @@ class Signals:
                 self._known = None  # the reader may have restarted, and dropped what it had confirmed
                 try:
                     await self._drive()
-                    if self._reachable:
-                        self._add(asked, duration_s)  # the time counts from now
+                    self._add(asked, duration_s)  # the time counts from now
                 except BaseException as error:
-                    self._raised = before if self._reachable else {}
+                    self._raised = before
                     if isinstance(error, GatewayError):
                         raise OutcomeUnknown(
                             f"the signal was not confirmed and is taken back: {error}"
                         ) from None
                     raise
                 finally:
+                    if self._closing or not self._reachable:
+                        self._raised = {}
                     self._wake()
 
     def raised_by_command(self, longest_s: float) -> None:
-        """A raw command may have raised something. That, too, has an end."""
-        self._known_until = self._loop.time() + longest_s
+        """A raw command may have raised something. That, too, has an end, which no later one puts off."""
+        self._known_until = min(self._known_until, self._loop.time() + (0 if self._closing else longest_s))
+        self._may_be_open = True
         self._wake()
 
     def set_reachable(self, reachable: bool) -> None:
         """A reader that comes or goes loses its signals, and is put to rest as soon as it can be."""
         self._reachable = reachable
+        self._may_be_open |= reachable
         self._raised, self._known, self._known_until = {}, None, inf
         self._wake()
 
-    async def close(self, patience_s: float) -> None:
-        self._raised, self._known = {}, self.outputs
-        self._known_until = inf
+    def forget(self) -> None:
+        """Another device answers at this address. Its pin may be an input."""
+        self._may_be_open = False
+
+    def rest_for_good(self) -> None:
+        """An output that may be high gets a last chance, even at a reader that counts as offline."""
+        self._closing = True
+        self._reachable |= self._may_be_open and self._driver.bus.wire.is_open
+        self._raised, self._known, self._known_until = {}, self.outputs, inf
         self._wake()
+
+    async def close(self, deadline: float) -> None:
         if self._keeper:
-            await asyncio.wait((self._keeper,), timeout=patience_s)
-        if self._reachable and self.outputs != _REST:
-            log.warning("%s did not confirm that its outputs are at rest", self._driver.settings.id)
+            await asyncio.wait((self._keeper,), timeout=deadline - self._loop.time())
+        if self._may_be_open:
+            log.warning("%s did not confirm that its output is at rest", self._driver.settings.id)
         self._reachable = False
         await cancel(self._keeper)
 
@@ -108,8 +121,15 @@ class Signals:
         wanted, now = self._wanted(), self._loop.time()
         known, self._known = self._known, None
         hold_s = max((end - now for _, end in self._raised.values()), default=0.0)
-        await self._driver.drive(wanted, known, hold_s)
-        self._known = wanted
+        self._may_be_open |= wanted.output
+        if self._closing and self._may_be_open:
+            # Time is short: the door alone, so that no LED of this reader goes ahead of another's door.
+            await self._driver.drive(_REST, Outputs(output=True), 0)
+            self._known = known and replace(known, output=False)
+        else:
+            await self._driver.drive(wanted, known, hold_s)
+            self._known = wanted
+        self._may_be_open = wanted.output or self._known_until != inf
 
     def _wake(self) -> None:
         self._changed.set()
@@ -123,7 +143,8 @@ class Signals:
             if self._wanted() != self._known:
                 try:
                     # Repeats share the bus, or a few dead readers would keep every poll off it.
-                    with traffic(Priority.REQUEST if failures else Priority.SIGNAL):
+                    urgent = not failures and (self._may_be_open or not self._closing)
+                    with traffic(Priority.SIGNAL if urgent else Priority.REQUEST):
                         async with self._driver.bus.turn:
                             if self._reachable and self._wanted() != self._known:
                                 await self._drive()

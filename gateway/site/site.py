@@ -1,11 +1,10 @@
 """All buses and readers of one gateway."""
 
 import asyncio
-from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
-from gateway.config.settings import BusSettings, Settings
+from gateway.config.settings import BusSettings, ReaderSettings, Settings
 from gateway.model.errors import NotFound
 from gateway.model.events import Event, EventType, Record
 from gateway.model.tags import Tag
@@ -16,6 +15,7 @@ from gateway.site.running_bus import DownReason, RunningBus
 T = TypeVar("T")
 
 _REMOVED = "it is no longer in the config"
+_MOVED = "the config has given it another bus, port or address"
 
 
 class Site:
@@ -39,38 +39,38 @@ class Site:
 
     def start(self, open_visits: Iterable[Event] = ()) -> None:
         """`open_visits` are arrivals from an earlier run that have no departure yet. Each gets one."""
-        configured = {(bus.id, reader.id) for bus in self._settings.buses for reader in bus.readers}
-        present = defaultdict[str, list[Tag]](list)
+        self._take_on({})
+        now = asyncio.get_running_loop().time()
         for event in open_visits:
-            if event.reader and (event.bus, event.reader) in configured:
-                present[event.reader].append(Tag.from_json(event.details["tag"]))
+            reader = self.readers.get(event.reader or "")
+            if reader and reader.bus.settings.id == event.bus:
+                reader.presence.admit(Tag.from_json(event.details["tag"]), now, event.details)
             else:
                 details = {"tag": event.details["tag"], "reason": DepartureReason.READER_OFFLINE}
                 self._context.record(EventType.TAG_DEPARTED, event.bus, event.reader, details)
-        self._take_on(present)
 
     async def apply(self, settings: Settings) -> None:
         """Take on new settings. A bus or reader whose own settings are the same keeps running."""
         async with self._changing:
-            self._settings = settings
-            self._context.update(settings)
             wanted = {bus.id: bus for bus in settings.buses}
             leaving = await asyncio.gather(
                 *(self._let_go(bus, wanted.get(bus.id)) for bus in self.buses.values())
             )
-            kept = {(bus.id, reader.id) for bus in settings.buses for reader in bus.readers}
-            present = {}
+            self._settings = settings
+            self._context.update(settings)  # only now: a reader that leaves may be reading a credential
+            places = {reader.id: _place(bus, reader) for bus in settings.buses for reader in bus.readers}
+            earlier = {}
             for reader in (reader for readers in leaving for reader in readers):
-                if (reader.bus.settings.id, reader.id) in kept:
-                    present[reader.id] = reader.presence.tags
+                if places.get(reader.id) == _place(reader.bus.settings, reader.settings):
+                    earlier[reader.id] = reader
                 else:
-                    reader.go_offline(OfflineReason.REMOVED, _REMOVED)
+                    reader.go_offline(OfflineReason.REMOVED, _MOVED if reader.id in places else _REMOVED)
             for bus in list(self.buses.values()):
                 if bus.id not in wanted:
                     bus.go_down(DownReason.REMOVED, _REMOVED)
                 if not _same_line(bus.settings, wanted.get(bus.id)):
                     del self.buses[bus.id]
-            self._take_on(present)
+            self._take_on(earlier)
 
     async def stop(self) -> None:
         """Ends within two seconds, with every output at rest that can be reached."""
@@ -86,14 +86,23 @@ class Site:
             await bus.close()
         return leaving
 
-    def _take_on(self, present: Mapping[str, Sequence[Tag]]) -> None:
+    def _take_on(self, earlier: Mapping[str, Reader]) -> None:
         self.buses = {
             each.id: self.buses.get(each.id) or RunningBus(each, self._context)
             for each in self._settings.buses
         }
         for each in self._settings.buses:
-            self.buses[each.id].take_on(each, present)
+            bus = self.buses[each.id]
+            for reader in bus.take_on(each):
+                if reader.id in earlier:
+                    reader.take_over(earlier[reader.id])
+                if bus.up is False:
+                    reader.go_offline(OfflineReason.BUS_DOWN, bus.bus.wire.problem)
         self.readers = {reader.id: reader for bus in self.buses.values() for reader in bus.readers}
+
+
+def _place(bus: BusSettings, reader: ReaderSettings) -> tuple[str, str, int]:
+    return bus.id, bus.port, reader.address
 
 
 def _same_line(running: BusSettings, wanted: BusSettings | None) -> bool:

@@ -11,10 +11,10 @@ from typing import Any
 from gateway.bus.queue import Priority, traffic
 from gateway.drivers.driver import Capability
 from gateway.model.clock import sleep_until
-from gateway.model.errors import GatewayError, Timeout, Unsupported
+from gateway.model.errors import BusDown, GatewayError, Timeout, Unsupported
 from gateway.model.events import EventType
 from gateway.model.tags import Tag
-from gateway.site.arrival import describe
+from gateway.site.arrival import describe, describe_unread
 from gateway.site.health import Health
 from gateway.site.reader import DepartureReason, OfflineReason, Reader
 
@@ -40,13 +40,14 @@ class Watch:
         self._debounce: asyncio.Task[None] | None = None
         self._crashed = self._closed = False
 
-    async def close(self) -> None:
+    async def close(self, deadline: float) -> None:
         """What a poll under way sees is still reported. After that, nothing is."""
+        self.reader.signals.rest_for_good()
         with suppress(Timeout):
             await self.reader.lease.take(self._loop.time() + _CLOSE_S, first=True)
             self.reader.lease.release()
         self._closed = True
-        await self.reader.close()
+        await self.reader.close(deadline)
 
     async def probe(self) -> None:
         """Bring an offline reader online, if it answers and is the right one."""
@@ -101,11 +102,13 @@ class Watch:
             if self._closed or not reader.online:
                 return
             new = await self._poll_or_repeat()
-            if new and reader.settings.credential:
-                self._put_aside(self._report_and_release(new))
+            renamed = reader.presence.take_renamed()
+            if (new or renamed) and reader.settings.credential:
+                self._put_aside(self._read_credentials_and_release(new, renamed))
                 handed_on = True
                 return
-            await self._report(new)
+            for tag in new:
+                reader.arrive(tag, await describe(reader, tag))
             if reader.settings.inputs:
                 await self._read_inputs()
         except Exception as error:
@@ -145,21 +148,23 @@ class Watch:
             reader.depart(tag, DepartureReason.LEFT)
         return new
 
-    async def _report_and_release(self, tags: list[Tag]) -> None:
-        self.reader.disturbed = self.reader.may_be_logged_in = True
+    async def _read_credentials_and_release(self, new: list[Tag], renamed: dict[Tag, Tag]) -> None:
+        reader = self.reader
+        reader.disturbed = reader.may_be_logged_in = True
         try:
-            await self._report(tags)
+            while new:
+                reader.arrive(new[0], await describe(reader, new[0]))
+                del new[0]
+            # Two badges with random UIDs, one right after the other, differ in nothing but their credentials.
+            for before, tag in renamed.items():
+                details = await describe(reader, tag)
+                if reader.presence.end_if_another(before, details):
+                    reader.depart(before, DepartureReason.LEFT)
+                    reader.arrive(tag, details)
         finally:
-            self.reader.lease.release()
-
-    async def _report(self, tags: list[Tag]) -> None:
-        for tag in tags:
-            details = {}
-            try:
-                details = await describe(self.reader, tag)
-            except Exception:
-                log.exception("%s: a tap is reported without its credential", self.reader.id)
-            self.reader.arrive(tag, details)
+            reader.lease.release()
+            for tag in new:
+                reader.arrive(tag, describe_unread(reader, tag, BusDown("the gateway let go of the reader")))
 
     async def _read_inputs(self) -> None:
         reader = self.reader

@@ -4,6 +4,7 @@ import pytest
 
 from gateway.model.events import Event, EventType
 from gateway.simulator.cards import Classic1K, Iso15693, IsoDepA, Ultralight
+from tests.support.badges import AES_KEY, STAFF, badge
 from tests.support.rig import Rig
 from tests.support.virtual_time import until, virtual_time
 
@@ -94,3 +95,23 @@ async def test_visits_of_an_earlier_run_are_carried_on_or_closed():
         await asyncio.sleep(3)
         await rig.site.stop()
         assert visits(rig) == [("tag.departed", "33333333"), ("tag.departed", "22222222")]
+
+
+@pytest.mark.parametrize("protocol", ["multiiso-binary", "gis"])
+@pytest.mark.parametrize("gap_s", [0, 0.2])
+@virtual_time
+async def test_two_badges_with_random_uids_in_quick_succession_are_two_visits(protocol, gap_s):
+    async with Rig(protocol, baud=115200) as rig:
+        rig.add_key("aes", "aes128", AES_KEY)
+        rig.document["credentials"] = [STAFF]
+        door = rig.add("door", 1, config={"credential": "staff"})
+        await rig.start()
+        for data in ("01", "02"):
+            card = badge(f"041111111111{data}", data, random_uid=True)
+            door.place(card)
+            await asyncio.sleep(4)
+            door.remove(card)
+            await asyncio.sleep(gap_s)
+        await asyncio.sleep(2)
+        assert [event["credential"]["data"] for event in rig.of("tag.arrived")] == ["01", "02"]
+        assert [type for type, _ in visits(rig)] == ["tag.arrived", "tag.departed"] * 2

@@ -14,8 +14,10 @@ STAFF = {
 }
 
 
-def badge(uid, data):
-    return Desfire(uid, application="F54230", file=1, key=AES_KEY, key_type="aes128", key_number=1, data=data)
+def badge(uid, data, **options):
+    return Desfire(
+        uid, application="F54230", file=1, key=AES_KEY, key_type="aes128", key_number=1, data=data, **options
+    )
 
 
 def site_with_keys(folder, bus, credentials=(STAFF,)):
