@@ -55,6 +55,10 @@ class Watch:
         await reader.lease.take(first=True)
         try:
             identity = await reader.driver.connect()
+            if reader.offline_reason is OfflineReason.UNSUPPORTED:
+                # It may be the poll that it refuses, and then it would come and go with every probe.
+                self.census_wanted = True
+                await reader.driver.poll((), census=True)
         except Exception as error:
             self._failed(error)
             return

@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from gateway.model.errors import BusDown, ReaderOffline
+from gateway.model.errors import BusDown, ReaderOffline, Unsupported
 from gateway.simulator.cards import Classic1K
 from gateway.site.status import BusStatus, ReaderStatus
 from tests.support.rig import Rig
@@ -126,3 +126,19 @@ async def test_status_and_refusals_say_what_is_wrong():
         assert (BusStatus.of(rig.bus).up, BusStatus.of(rig.bus).round_ms) == (False, None)
         with pytest.raises(BusDown):
             rig.reader("other").require()
+
+
+@virtual_time
+async def test_a_reader_that_refuses_its_poll_does_not_come_and_go():
+    async def refuse(*_, **__):
+        raise Unsupported("its firmware cannot list tags")
+
+    async with Rig(baud=115200) as rig:
+        rig.add("door", 1).place(Classic1K("A1B2C3D4"))
+        await rig.start(wait=False)
+        driver = rig.reader("door").driver
+        driver.poll = refuse
+        await asyncio.sleep(10)
+        assert [event["type"] for event in rig.events] == ["bus.up", "reader.online", "reader.offline"]
+        del driver.poll
+        await rig.next("tag.arrived")
