@@ -13,6 +13,7 @@ T = TypeVar("T")
 
 _SELECT_LIMIT = 1024  # select() takes no descriptor from here on
 _WAKING_S = 0.0002
+_RESUMING_S = 0.00006  # from a timer to the task that waits for it
 
 
 def timestamp(seconds: float | None = None) -> str:
@@ -24,8 +25,11 @@ def timestamp(seconds: float | None = None) -> str:
 async def sleep_until(moment: float) -> None:
     """Sleep until the loop's clock has reached `moment`, even when a timer fires early."""
     loop = asyncio.get_running_loop()
+    # The task resumes a little early and spins to the moment. Another loop's clock may stand still meanwhile.
+    early_s = _RESUMING_S if isinstance(loop, _Loop) else 0
     while (left := moment - loop.time()) > 0:
-        await asyncio.sleep(left)
+        if left > early_s:
+            await asyncio.sleep(left - early_s)
 
 
 class _FineSelector(selectors.DefaultSelector):

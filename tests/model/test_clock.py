@@ -3,16 +3,21 @@ import socket
 
 import pytest
 
-from gateway.model.clock import run
+from gateway.model.clock import run, sleep_until
 
 
+async def sleep_by_deadline(seconds):
+    await sleep_until(asyncio.get_running_loop().time() + seconds)
+
+
+@pytest.mark.parametrize("sleep", [asyncio.sleep, sleep_by_deadline])
 @pytest.mark.parametrize("seconds", [0.00005, 0.0002, 0.0012, 0.005, 0.025])
-def test_a_timer_never_fires_early_though_the_loop_wakes_before_it(seconds):
+def test_a_timer_never_fires_early_though_the_loop_wakes_before_it(sleep, seconds):
     async def shortest_sleep():
         loop, slept = asyncio.get_running_loop(), []
         for _ in range(10):
             started = loop.time()
-            await asyncio.sleep(seconds)
+            await sleep(seconds)
             slept.append(loop.time() - started)
         return min(slept)
 
