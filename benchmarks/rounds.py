@@ -13,6 +13,8 @@ from benchmarks.simulator import FAMILIES, Line
 from gateway.drivers.registry import PROTOCOLS
 from tests.support.process import PROGRAM
 
+# The first rounds leave out readers that are not connected yet.
+_UNTIL_WHOLE_ROUNDS_S = 7
 # Drivers renew a reader's settings once they are a minute old, and that belongs to the round.
 _UNTIL_RENEWALS_S = 61
 # A reader that has only just failed is probed more often.
@@ -22,7 +24,8 @@ _UNTIL_STEADY_PROBES_S = 11
 def speedup(effort: Effort) -> Iterator[Figure]:
     lines = Line("list", effort.readers), Line("select", effort.readers, plain_select=True)
     with installation(*lines) as site:
-        frames = site.record(effort.pick(20, 2.5))
+        time.sleep(effort.pick(_UNTIL_WHOLE_ROUNDS_S, 0))
+        frames = site.record(effort.pick(20, 3))
     listing, selecting = (wire.round_s(frames[line.id]) for line in lines)
     basis = f"{ms(listing)} against {ms(selecting)}"
     yield Figure(
