@@ -106,7 +106,7 @@ def _unlikelihood(line: BusSettings) -> tuple[bool, ...]:
 
 
 def describe(line: BusSettings) -> str:
-    """Such as: multiiso-binary, 9600 baud, parity none."""
+    """The protocol, baud rate and parity, and any choice that is not the default."""
     choices = [f"{key} {value}" for key, value in unusual_choices(line).items()]
     speed = [] if is_network(line.port) else [f"{line.baud} baud", f"parity {line.parity}"]
     return ", ".join((line.protocol, *speed, *choices))

@@ -4,7 +4,7 @@ from gateway.bus.bus import Bus
 from gateway.drivers.channel import TRIES
 from gateway.drivers.family import Conflict, Discovery, Roll
 from gateway.drivers.registry import FAMILY_OF, PROTOCOLS
-from gateway.installing.sounding import is_quiet, sound
+from gateway.drivers.sounding import is_quiet, sound
 from gateway.model.errors import BusDown, GatewayError, Timeout
 
 
@@ -29,8 +29,9 @@ async def name_readers(bus: Bus, known: set[int], *, every_address: bool) -> Dis
 
 async def _call_every_address(bus: Bus, roll: Roll) -> None:
     protocol = bus.settings.protocol
-    calls = (FAMILY_OF[protocol].installing.call(bus, address) for address in PROTOCOLS[protocol].addresses)
-    sounding = await sound(bus, filter(None, calls))
+    installing = FAMILY_OF[protocol].installing
+    calls = (installing.call(bus, address) for address in PROTOCOLS[protocol].addresses)
+    sounding = await sound(bus, installing, filter(None, calls))
     roll.answered |= sounding.senders
     roll.suspected |= sounding.suspected
 

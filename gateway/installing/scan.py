@@ -12,9 +12,9 @@ from gateway.bus.link import is_network
 from gateway.config.settings import BusSettings
 from gateway.drivers.family import Discovery
 from gateway.drivers.registry import FAMILY_OF, PROTOCOLS
+from gateway.drivers.sounding import Sounding, is_quiet, sound
 from gateway.installing.lines import LineRefused, Port, describe, has_factory_baud
 from gateway.installing.roll import name_readers
-from gateway.installing.sounding import Sounding, is_quiet, sound
 from gateway.model.errors import CardError, Timeout, Unsupported
 
 Progress = Callable[[int, int, str], None]
@@ -109,11 +109,11 @@ class Scan:
         installing, provoked = FAMILY_OF[line.protocol].installing, False
         self._hailed.append(line)
         async with self._port.opened(line) as bus:
-            sounding = await sound(bus, installing.hails(bus), until_answered=True)
+            sounding = await sound(bus, installing, installing.hails(bus), until_answered=True)
             self._note(line, sounding)
             if sounding.garbage and not sounding.answered:
                 quiet = await is_quiet(bus)
-                sounding = await sound(bus, installing.hails(bus), until_answered=True)
+                sounding = await sound(bus, installing, installing.hails(bus), until_answered=True)
                 provoked = quiet and bool(sounding.garbage)
         return sounding, provoked
 

@@ -3,8 +3,8 @@
 import pytest
 
 from gateway.drivers.registry import FAMILY_OF
+from gateway.drivers.sounding import sound
 from gateway.installing.lines import Port
-from gateway.installing.sounding import sound
 from gateway.model.lines import Parity
 from gateway.simulator import SimulatedBus
 from gateway.simulator.cards import Classic1K, Iso15693
@@ -67,7 +67,8 @@ async def test_hails_of_all_families_change_nothing_in_a_reader_that_hears_them(
         radio, before, port = watch(reader), state_of(reader), Port(bus.port)
         for line in every_hail(port):
             async with port.opened(line) as opened:
-                await sound(opened, FAMILY_OF[line.protocol].installing.hails(opened))
+                installing = FAMILY_OF[line.protocol].installing
+                await sound(opened, installing, installing.hails(opened))
         assert reader.requests > 0
         assert (state_of(reader), radio) == (before, [])
 
@@ -120,5 +121,6 @@ async def test_calling_every_address_would_do_harm_to_an_ascii_reader():
         reader = bus.add_reader(**IDLE)
         radio, port = watch(reader), Port(bus.port)
         async with port.opened(port.line("gis", 19200, Parity.NONE, {})) as line:
-            await sound(line, [FAMILY_OF["gis"].installing.call(line, ord("s"))])
+            installing = FAMILY_OF["gis"].installing
+            await sound(line, installing, [installing.call(line, ord("s"))])
         assert radio

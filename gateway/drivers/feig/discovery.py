@@ -1,12 +1,14 @@
-"""Finds the readers on a bus. There is no slotted reply, so every address is asked in turn."""
+"""Finds the readers on a bus. There is no slotted reply, so every address is called."""
 
 from gateway.bus.bus import Bus
 from gateway.bus.exchange import STRAY
+from gateway.drivers.calling import call_addresses
 from gateway.drivers.channel import TRIES
 from gateway.drivers.family import Conflict, Discovery, Found
 from gateway.drivers.feig.channel import FeigChannel
 from gateway.drivers.feig.commands.control import GetSoftwareVersion
-from gateway.drivers.feig.framing import ANY_READER, frames
+from gateway.drivers.feig.framing import ANY_READER
+from gateway.drivers.feig.installing import FeigInstalling
 from gateway.model.errors import Timeout, Unsupported
 
 ADDRESSES = range(ANY_READER)
@@ -14,24 +16,20 @@ ADDRESSES = range(ANY_READER)
 
 async def discover(bus: Bus) -> Discovery:
     candidates = {reader.address for reader in bus.settings.readers}
-    # Every reader answers at 255. What that sounds like does not matter, as long as it is not silence.
-    if any([await _call(bus, ANY_READER) for _ in range(2)]):
-        for address in ADDRESSES:
-            if address not in candidates:
-                candidates |= await _call(bus, address)
+    if any([await _anybody_answers(bus) for _ in range(2)]):
+        others = [address for address in ADDRESSES if address not in candidates]
+        candidates |= await call_addresses(bus, FeigInstalling(), others)
     discovery = Discovery()
-    for address in sorted(candidates - {ANY_READER}):
+    for address in sorted(candidates):
         await _identify(FeigChannel(bus, address), discovery)
     return discovery
 
 
-async def _call(bus: Bus, address: int) -> set[int]:
-    """The addresses worth a closer look. Silence is the rule here, so it must not count as a fault."""
-    channel, command = FeigChannel(bus, address), GetSoftwareVersion()
-    window_s = command.busy_ms() / 1000 + command.spec.reply_bytes * bus.wire.byte_s
-    heard = await bus.listen(address, channel.frame(command), window_s, command)
-    senders = {frame.address for frame in frames(heard, channel.advanced)}
-    return senders | {address} if heard.strip(STRAY) else senders
+async def _anybody_answers(bus: Bus) -> bool:
+    """Every reader answers at 255. What that sounds like does not matter, as long as it is not silence."""
+    call = FeigInstalling().call(bus, ANY_READER)
+    window_s = call.busy_s + call.reply_bytes * bus.wire.byte_s
+    return bool((await bus.listen(ANY_READER, call.frame, window_s, call.meaning)).strip(STRAY))
 
 
 async def _identify(channel: FeigChannel, discovery: Discovery) -> None:

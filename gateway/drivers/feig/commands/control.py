@@ -89,7 +89,9 @@ class GetSoftwareVersion(FeigCommand[SoftwareVersion]):
     """Read the reader's model, its firmware version and the technologies that it has."""
 
     control = 0x65
-    spec = Spec(name="get_software_version", code="65h", busy_ms=2, retry=Retry.SAFE, risk=Risk.READ)
+    spec = Spec(
+        name="get_software_version", code="65h", busy_ms=2, retry=Retry.SAFE, risk=Risk.READ, reply_bytes=15
+    )
 
     def decode(self, answer: Answer) -> SoftwareVersion:
         return _software_version(answer.accepted())

@@ -11,7 +11,7 @@ from typing import Any
 
 from gateway.bus.bus import Bus
 from gateway.bus.exchange import STRAY, Exchange
-from gateway.drivers.registry import FAMILY_OF
+from gateway.drivers.family import Installing
 
 
 @dataclass(slots=True)
@@ -23,12 +23,20 @@ class Sounding:
     suspected: set[int] = field(default_factory=set)
     echo: bool = False
     garbage: bytes = b""
+    heard: bytes = b""
 
 
-async def sound(bus: Bus, requests: Iterable[Exchange[Any]], *, until_answered: bool = False) -> Sounding:
+def slot_s(bus: Bus, request: Exchange[Any]) -> float:
+    """The time from this request to the next."""
+    wire_s = (len(request.frame) + request.reply_bytes) * bus.wire.byte_s
+    return wire_s + request.busy_s + bus.settings.guard_ms / 1000
+
+
+async def sound(
+    bus: Bus, installing: Installing, requests: Iterable[Exchange[Any]], *, until_answered: bool = False
+) -> Sounding:
     """It takes a fixed time, also on a line that never falls quiet."""
     wire, loop = bus.wire, asyncio.get_running_loop()
-    installing = FAMILY_OF[bus.settings.protocol].installing
     sent: list[tuple[float, Exchange[Any]]] = []
     pieces: list[tuple[float, bytes]] = []
     heard = b""
@@ -36,8 +44,7 @@ async def sound(bus: Bus, requests: Iterable[Exchange[Any]], *, until_answered: 
         for request in requests:
             wire.send(request.frame)
             sent.append((loop.time(), request))
-            wire_s = (len(request.frame) + request.reply_bytes) * wire.byte_s
-            await asyncio.sleep(wire_s + request.busy_s + bus.settings.guard_ms / 1000)
+            await asyncio.sleep(slot_s(bus, request))
             if piece := wire.take_heard():
                 pieces.append((loop.time(), piece))
                 heard += piece
@@ -45,7 +52,7 @@ async def sound(bus: Bus, requests: Iterable[Exchange[Any]], *, until_answered: 
                     break
         await asyncio.sleep(wire.margin_s)
         pieces.append((loop.time(), wire.take_heard()))
-    return _sort(bus, sent, pieces)
+    return _sort(bus, installing, sent, pieces)
 
 
 async def is_quiet(bus: Bus) -> bool:
@@ -55,17 +62,20 @@ async def is_quiet(bus: Bus) -> bool:
     return not bus.wire.take_heard().strip(STRAY)
 
 
-def _sort(bus: Bus, sent: list[tuple[float, Exchange[Any]]], pieces: list[tuple[float, bytes]]) -> Sounding:
+def _sort(
+    bus: Bus,
+    installing: Installing,
+    sent: list[tuple[float, Exchange[Any]]],
+    pieces: list[tuple[float, bytes]],
+) -> Sounding:
     """What has been accounted for is overwritten with zeros, which keeps the rest in its place."""
-    sounding = Sounding()
-    rest = bytearray(b"".join(piece for _, piece in pieces))
+    sounding = Sounding(heard=b"".join(piece for _, piece in pieces))
+    rest = bytearray(sounding.heard)
     for _, request in sent:
         if (start := rest.find(request.frame)) >= 0:
             rest[start : start + len(request.frame)] = bytes(len(request.frame))
             sounding.echo = True
-    for start, end, sender in FAMILY_OF[bus.settings.protocol].installing.utterances(
-        bus.settings, bytes(rest)
-    ):
+    for start, end, sender in installing.utterances(bus.settings, bytes(rest)):
         rest[start:end] = bytes(end - start)
         sounding.answered = True
         if sender is not None:
