@@ -26,7 +26,7 @@ from gateway.simulator.reader import SimulatedReader
 from gateway.simulator.wire import Wire
 
 _CONTROL_MS = 1.0
-_FLASH_LOADER, _CPU_RESET, _FIRST_TAG_COMMAND = 0x55, 0x63, 0xB0
+_FLASH_LOADER, _CPU_RESET, _SWITCH_RF, _FIRST_TAG_COMMAND = 0x55, 0x63, 0x6A, 0xB0
 _UNCHANGED, _OFF, _CONTINUOUS = 0b00, 0b10, 0xFFFF
 _device_ids = itertools.count(0x1F00_0001)
 
@@ -36,7 +36,7 @@ class FeigReader(SimulatedReader):
 
     `scan_mode` and `only_new_tags` are what it has in EEPROM, and `eeprom` gives whole blocks. `iso18000_3m3`
     says whether that driver is released, still locked, or not in the firmware. Without `reader_info` it does
-    not know 66h. With `eeprom_failure` it refuses everything until it is reset.
+    not know 66h, nor 6Ah without `rf_switch`. With `eeprom_failure` it refuses everything until it is reset.
     """
 
     factory_baud, factory_address = 38400, 0
@@ -58,6 +58,7 @@ class FeigReader(SimulatedReader):
         eeprom: Mapping[int, Bytes] | None = None,
         iso18000_3m3: Literal["released", "locked", "absent"] = "released",
         reader_info: bool = True,
+        rf_switch: bool = True,
         eeprom_failure: bool = False,
     ) -> None:
         super().__init__(wire, address, baud)
@@ -76,6 +77,7 @@ class FeigReader(SimulatedReader):
         self.eeprom[1][0], self.eeprom[1][2] = address, BAUD_CODES[baud]
         self.eeprom[1][13] |= scan_mode
         self.reader_info, self.eeprom_failure = reader_info, eeprom_failure
+        self.rf_switch = rf_switch
         self.longest_data = 249
         """What fits into the reply to the request at hand."""
 
@@ -133,7 +135,7 @@ class FeigReader(SimulatedReader):
             self.spend(_CONTROL_MS)
         if self.eeprom_failure and control != _CPU_RESET:
             raise Status(EEPROM_FAILURE)
-        if command is None:
+        if command is None or (control == _SWITCH_RF and not self.rf_switch):
             raise Status(UNKNOWN_COMMAND)
         if control >= _FIRST_TAG_COMMAND:
             if self.scan.running:

@@ -25,7 +25,8 @@ class GisReader(SimulatedReader):
 
     With `reader_mode` it powers up sending unframed text, as a read-only model always does. `sending`,
     `valid_bytes`, `prefix`, `suffix` and `postcode` shape that text. `keys` fills slots of the MIFARE key
-    table, as A and as B. `refusal` answers a command that it lacks, where the manual names both.
+    table, as A and as B. `refusal` answers a command that it lacks, where the manual names both. Without
+    `rf_switch` it lacks F5h. `power_up_query` is its answer to F4h without data.
     """
 
     factory_baud, factory_address = 19200, 1
@@ -51,6 +52,8 @@ class GisReader(SimulatedReader):
         postcode: str = "",
         keys: Mapping[int, Bytes] | None = None,
         refusal: Literal["cancel", "nak"] = "cancel",
+        rf_switch: bool = True,
+        power_up_query: Literal["mode", "bad_length", "empty"] = "mode",
     ) -> None:
         super().__init__(wire, address, baud)
         if device not in _DEVICES:
@@ -66,6 +69,7 @@ class GisReader(SimulatedReader):
             serial = (0x4700_0000 + next(_serial_numbers)).to_bytes(4, "big")
         self.serial = as_bytes("serial", serial, 4).hex().upper()
         self.refusal = CANCEL if refusal == "cancel" else NAK
+        self.rf_switch, self.power_up_query = rf_switch, power_up_query
         self.powers_up_reading = reader_mode or self.read_only
         self.reader_mode = ReaderMode(self)
         self.reader_mode.configure(sending, valid_bytes, prefix, suffix, postcode)

@@ -56,9 +56,9 @@ class General:
         reader = self._reader
         if not reader.has_reader_mode:
             raise Failure(reader.refusal)
-        if not sized(data, 0, 1):
-            return bytes([0x80 | reader.powers_up_reading])
-        mode = data[0]
+        if not data and reader.power_up_query != "bad_length":
+            return bytes([0x80 | reader.powers_up_reading]) if reader.power_up_query == "mode" else None
+        mode = sized(data, 1)[0]
         if mode not in (0, 1, 2, 0x80, 0x81) or (reader.read_only and mode in (0, 0x80)):
             raise Failure(reader.refusal)
         if mode & 0x80:
@@ -69,6 +69,8 @@ class General:
         return None
 
     def _set_rf(self, data: bytes) -> None:
+        if not self._reader.rf_switch:
+            raise Failure(self._reader.refusal)
         self._reader.field.switch(bool(sized(data, 1)[0]))
 
     def _set_io(self, data: bytes) -> None:

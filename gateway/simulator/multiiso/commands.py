@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from string import hexdigits
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from gateway.simulator.multiiso.firmware import MultiIsoReader
 
 CR = b"\r"
+_WHOLE_BYTES = re.compile("([0-9A-Fa-f]{2})*")
 MORE = 1024
 """As a size: the parameters so far do not tell yet."""
 
@@ -83,8 +85,11 @@ class Typing:
             if self._name not in COMMANDS:
                 raise self._unknown()
             self._command = COMMANDS[self._name]
-        if character == "\r" and self._command.own_size and len(self._digits) % 2 == 0:
+        if character == "\r" and self._command.own_size and _WHOLE_BYTES.fullmatch(self._digits):
             return self._hand_over(self._command, bytes.fromhex(self._digits) + CR)
+        if self._command is COMMANDS["m"] and "waits_for_cr" in reader.quirks and character != "\r":
+            self._digits += character if character in hexdigits else "?"
+            return None
         if character not in hexdigits:
             raise self._unknown()
         self._digits += character

@@ -8,7 +8,7 @@ from gateway.model.tags import Technology
 from gateway.simulator.cards.base import Bytes, Card, Refused, Silent, as_bytes
 from gateway.simulator.cards.classic import NotAValue
 from gateway.simulator.multiiso import registers
-from gateway.simulator.multiiso.commands import Command, Typing, in_frame
+from gateway.simulator.multiiso.commands import COMMANDS, Command, Typing, in_frame
 from gateway.simulator.multiiso.continuous import ContinuousRead
 from gateway.simulator.multiiso.desfire import DesfireSession
 from gateway.simulator.multiiso.framing import BROADCAST, Answer, BinaryFraming, Failure
@@ -18,6 +18,7 @@ from gateway.simulator.multiiso.sam import Sam
 from gateway.simulator.reader import Framing, SimulatedReader
 from gateway.simulator.wire import Wire
 
+_QUIRKS = ("any_flag", "no_letters", "joined_list", "bare_select", "waits_for_cr")
 _WATCH_STEP_MS = 6.0
 _TYPES_BY_MODE = [
     tuple(technology for bit, technology in enumerate(TYPES.values()) if mode >> bit & 1)
@@ -32,7 +33,8 @@ class MultiIsoReader(SimulatedReader):
     `flags` sets flags by their names in `registers.FLAGS`, and `eeprom` whole registers. `keys` fills slots
     of the MIFARE key table. `sam` fits a SAM that gives these responses to these commands. `empty_list` is
     the answer to `m` without a tag. With `iso15693_interference`, a search for type B or SR176 wakes listed
-    ISO 15693 tags, as the manual warns that it may.
+    ISO 15693 tags, as the manual warns that it may. `lacks` are commands that it answers with `?`,
+    `wrong_key` is its answer to a failed login, and `quirks` are further ways to read or bend the manuals.
     """
 
     factory_baud, factory_address = 9600, 1
@@ -56,6 +58,9 @@ class MultiIsoReader(SimulatedReader):
         sam: Mapping[str, Bytes] | None = None,
         empty_list: Literal["N", "count"] = "N",
         iso15693_interference: bool = False,
+        lacks: Iterable[str] = (),
+        wrong_key: Literal["X", "N", "F"] = "X",
+        quirks: Iterable[str] = (),
     ) -> None:
         super().__init__(wire, address, baud)
         if not (firmware.isascii() and 0 < len(firmware) <= 64):
@@ -80,6 +85,11 @@ class MultiIsoReader(SimulatedReader):
         self.key_table = KeyTable(keys or {})
         self.sam = None if sam is None else Sam(sam)
         self.empty_list, self.iso15693_interference = empty_list, iso15693_interference
+        self.quirks, self.wrong_key, lacks = frozenset(quirks), wrong_key, tuple(lacks)
+        for option, names, known in (("quirks", self.quirks, _QUIRKS), ("lacks", lacks, COMMANDS)):
+            if unknown := set(names).difference(known):
+                raise ValueError(f"{option} has no '{min(unknown)}'; choose from {', '.join(known)}")
+        self._lacking = [COMMANDS[name] for name in lacks]
         self.port_driven = False
         """Whether the user port has ever been made an output."""
 
@@ -179,7 +189,7 @@ class MultiIsoReader(SimulatedReader):
 
     def _run(self, command: Command, parameters: bytes) -> Answer | None:
         self.prepared_before, self.prepared_speed = self.prepared_speed, None
-        if command.firmware == ("1.0" if self.newer else "newer"):
+        if command.firmware == ("1.0" if self.newer else "newer") or command in self._lacking:
             raise Failure("?")
         if self._leds_set and not self.flag("manual_led"):
             self.set_leds(green=False, red=False)  # the reader takes them back to blink its own results

@@ -64,6 +64,8 @@ def set_flag(reader: MultiIsoReader, parameters: bytes) -> Answer:
     number, value = parameters
     flag = _FLAGS_BY_NUMBER.get(number)
     if flag is None or (flag.newer and not reader.newer) or value > flag.mask:
+        if "any_flag" in reader.quirks:
+            return Answer(data=bytes([value]))
         raise Failure("R")
     registers.put_flag(reader.ram, flag, value)
     return Answer(data=bytes([value]))

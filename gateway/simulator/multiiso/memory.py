@@ -163,7 +163,7 @@ def login(reader: MultiIsoReader, parameters: bytes) -> Answer:
     try:
         card.authenticate(sector * 4, "B" if kind == 0xBB or 0x30 <= kind <= 0x4F else "A", key)
     except Refused:
-        raise Failure("X") from None
+        raise Failure(reader.wrong_key) from None
     return Answer("L")
 
 

@@ -86,7 +86,7 @@ def choose(reader: MultiIsoReader, card: Card) -> None:
 def shown(reader: MultiIsoReader, card: Card) -> Answer:
     """The UID, with whatever new serial mode and extended ID put around it."""
     letter = ""
-    if reader.flag("new_serial_mode"):
+    if reader.flag("new_serial_mode") and "no_letters" not in reader.quirks:
         letter = (_LETTERS if reader.newer else _LETTERS_1_0).get(card.technology, "")
     data = card.uid
     if reader.flag("extended_id"):

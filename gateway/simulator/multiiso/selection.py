@@ -46,10 +46,15 @@ def multi_tag(reader: MultiIsoReader, parameters: bytes) -> Answer:
 def _list(reader: MultiIsoReader) -> Answer:
     reader.spend(search.share(reader, search.LIST_MS))
     cards = search.visible(reader)
+    joined = b""
     for card in cards:
         card.halt()
-        reader.answer(search.shown(reader, card))
-    return Answer(data=bytes([len(cards)])) if cards or reader.empty_list == "count" else NO_TAG
+        shown = search.shown(reader, card)
+        if reader.binary and "joined_list" in reader.quirks:
+            joined += shown.text.encode() + shown.data
+        else:
+            reader.answer(shown)
+    return Answer(data=joined + bytes([len(cards)])) if cards or reader.empty_list == "count" else NO_TAG
 
 
 def _select_by_uid(reader: MultiIsoReader, uid: bytes) -> Answer:
@@ -62,10 +67,12 @@ def _select_by_uid(reader: MultiIsoReader, uid: bytes) -> Answer:
         return NO_TAG
     reader.spend(5.8 if len(uid) <= 4 else 8.6 if len(uid) <= 7 else 11.4)
     search.choose(reader, card)
+    bare = "bare_select" in reader.quirks
     if reader.prepared_before is None:
-        return search.shown(reader, card)
+        return Answer(data=card.uid) if bare else search.shown(reader, card)
     reader.spend(_ACTIVATION_MS)
-    return _activated(reader, card, reader.prepared_before)
+    answer = _activated(reader, card, reader.prepared_before)
+    return answer._replace(text="") if bare else answer
 
 
 @command("h", 1)
