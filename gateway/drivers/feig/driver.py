@@ -19,8 +19,10 @@ from gateway.drivers.feig.commands.control import (
     CpuReset,
     GetSoftwareVersion,
     LedState,
+    RfReset,
     SetOutput,
 )
+from gateway.drivers.feig.commands.inventory import Inventory
 from gateway.drivers.feig.polling import Polling
 from gateway.drivers.feig.preparation import Preparation
 from gateway.model.tags import Tag
@@ -40,6 +42,7 @@ class FeigDriver(Driver):
         self._preparation = Preparation(self._channel, settings.technologies)
         self._polling = Polling(self._channel, self._preparation)
         self._known: tuple[str | None, Result] | None = None
+        self._polls_have_silenced = True
 
     async def connect(self) -> Identity:
         version = await self._channel.probe(GetSoftwareVersion())
@@ -55,6 +58,7 @@ class FeigDriver(Driver):
         return Identity(version.firmware, serial, self._preparation.technologies, _CAPABILITIES)
 
     async def poll(self, known: Collection[str], census: bool) -> Sighting:
+        self._polls_have_silenced = True
         return await self._polling.poll(known, census)
 
     def unsettle(self) -> None:
@@ -66,8 +70,13 @@ class FeigDriver(Driver):
         vetting.vet(command, self._preparation.interface, self.bus.settings.baud)
 
     async def execute(self, command: AnyCommand) -> Result:
+        if isinstance(command, Inventory) and not command.more and self._polls_have_silenced:
+            await self._channel.run(RfReset())
+            self._polls_have_silenced = False
         result: Result = await self._preparation.run(cast(FeigCommand[Any], command))
-        if isinstance(command, CpuReset):
+        if isinstance(command, RfReset):
+            self._polls_have_silenced = False
+        elif isinstance(command, CpuReset):
             await asyncio.sleep(_BOOT_S)
         return result
 

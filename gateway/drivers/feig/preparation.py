@@ -1,6 +1,7 @@
 """Setting a reader up for the gateway, in RAM only and only where it differs."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from gateway.drivers.command import Result
@@ -92,7 +93,8 @@ class Preparation:
         if not self.settled:
             for block in _BLOCKS:
                 await self._hold(block)
-            await self._channel.run(SwitchRf(on=True))
+            with suppress(Unsupported):  # then nobody can have switched it off
+                await self._channel.run(SwitchRf(on=True))
             self.settled, self._unchecked = True, []
 
     async def run(self, command: FeigCommand[R]) -> R:

@@ -26,7 +26,7 @@ from gateway.model.errors import CardError, NoTag, Timeout
 from gateway.model.tags import Tag, Technology
 
 _INVENTORY, _REQUEST_A, _REQUEST_B = Inventory(slots=1), Request(), RequestB()
-_SELECT, _HALT = Select(), Halt()
+_SELECT, _HALT, _WAKE_A = Select(), Halt(), Request(wake=True)
 
 OPENING: dict[Technology, GisCommand[Any]] = {
     Technology.ISO14443A: _REQUEST_A,
@@ -84,7 +84,10 @@ class Search:
         for _ in range(_MOST_CARDS):
             try:
                 with suppress(CardError):  # cards of different kinds collide already in their ATQA
-                    await self._ask(_REQUEST_A, self._openings[Technology.ISO14443A])
+                    if field.switchable or field.halted:
+                        await self._ask(_REQUEST_A, self._openings[Technology.ISO14443A])
+                    else:  # nothing else reaches a card that was halted unnoted, or has missed its call
+                        await self._ask(_WAKE_A)
             except NoTag:
                 return
             if not await self._take_next_card():
@@ -92,11 +95,13 @@ class Search:
 
     async def _call_halted(self) -> None:
         field = self._field
-        for tag in field.halted:
+        for tag in tuple(field.halted):
             if not await self._halts(tag):
                 # It has left, or it missed the call and would stay silent for good.
                 await field.reset()
-                return
+                if field.switchable:
+                    return
+                field.halted.remove(tag)
         self._tags += field.halted
 
     async def _halts(self, tag: Tag) -> bool:

@@ -9,7 +9,8 @@ from pydantic import Field, model_validator
 from gateway.drivers.command import Effect, Malformed, Result, Retry, Risk, Spec
 from gateway.drivers.gis.commands.base import EEPROM_MS, Data, GisCommand, Order, name_of
 from gateway.drivers.gis.devices import Feature, device_numbered
-from gateway.drivers.gis.framing import LONGEST_DATA, Answer
+from gateway.drivers.gis.framing import LONGEST_DATA, Answer, Status
+from gateway.model.errors import Unsupported
 from gateway.model.hexbytes import HexOf, to_hex
 from gateway.model.lines import Parity
 
@@ -104,6 +105,8 @@ class ReadPowerUpMode(GisCommand[PowerUpMode]):
     spec = Spec("read_power_up_mode", "F4 (no data)", 5, Retry.SAFE, Risk.READ)
 
     def decode(self, answer: Answer) -> PowerUpMode:
+        if answer.status in (Status.OK, Status.BAD_LENGTH) and not answer.data:
+            raise Unsupported("the reader does not tell its power-up mode")
         return PowerUpMode(mode=name_of(_POWER_UP_MODES, self.payload(answer, 1)[0]))
 
 
