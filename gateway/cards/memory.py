@@ -61,12 +61,20 @@ class Memory:
     async def read(
         self, first: int, count: int, patience: Patience = USUAL, key: ClassicKey | None = None
     ) -> bytes:
-        blocks = self.layout.span(first, count)
-        if self.layout is ULTRALIGHT and count > 1 and not await self.has(blocks[-1]):
+        try:
+            return await self._read(self.layout.span(first, count), patience, key)
+        except CardError as error:
+            if self.layout is not ULTRALIGHT or self.port.tag.product:
+                raise
+            advice = "The reader does not tell what kind of card this is: a MIFARE Classic needs a `key`"
+            raise type(error)(f"{error}. {advice}", **error.details) from None
+
+    async def _read(self, blocks: range, patience: Patience, key: ClassicKey | None) -> bytes:
+        if self.layout is ULTRALIGHT and len(blocks) > 1 and not await self.has(blocks[-1]):
             # Past its end the tag would answer with its first pages again, and not with an error.
             raise CardError(f"the tag has no page {blocks[-1]}, or does not let it be read")
         data = bytearray()
-        for _, members in groupby(blocks, trailer_of if self.key else lambda n: (n - first) // _RUN):
+        for _, members in groupby(blocks, trailer_of if self.key else lambda n: (n - blocks.start) // _RUN):
             run = list(members)
             data += await persist(partial(self._read_run, run[0], len(run), key), patience)
         return bytes(data)

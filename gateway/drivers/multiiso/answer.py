@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from gateway.drivers.command import Malformed
-from gateway.drivers.multiiso.serial_format import SerialFormat
+from gateway.drivers.multiiso.serial_format import OtherFormat, SerialFormat
 from gateway.model.errors import AuthenticationFailed, CardError, GatewayError, NoTag, Unsupported
 from gateway.model.tags import Tag
 
@@ -81,7 +81,23 @@ class Answer:
         return letter + self._as_bytes(line[len(letter) :])
 
     def tag(self, line: bytes) -> Tag:
-        return self.serial_format.read(self.serial(line))
+        return self.serial_format.read(self.serial(line), bool(len(line) % 2) if self.ascii else None)
+
+    def tags(self, lines: Sequence[bytes]) -> tuple[Tag, ...]:
+        """Those that are not passed over."""
+        tags = []
+        for line in lines:
+            try:
+                tags.append(self.tag(line))
+            except OtherFormat as misfit:
+                if misfit.trait not in self.serial_format.skipped:
+                    raise
+        return tuple(tags)
+
+    def without_letter(self) -> tuple["Answer", ...]:
+        """The other ways to read the reply to `m<uid>`, whose format the manuals leave open."""
+        forms = (replace(self.serial_format, letter=False), SerialFormat())
+        return tuple(replace(self, serial_format=form) for form in forms)
 
     def _as_bytes(self, line: bytes) -> bytes:
         return bytes.fromhex(line.decode("ascii")) if self.ascii else line

@@ -14,18 +14,29 @@ from gateway.drivers.multiiso.commands.classic import (
     Increment,
     Login,
     login_sector,
+    sector_of,
 )
 from gateway.drivers.multiiso.commands.transfer import LONGEST_FRAME, Transfer, TransferHuge
 from gateway.drivers.multiiso.preparation import Preparation
 from gateway.drivers.multiiso.selection import Selection
 from gateway.drivers.multiiso.serial_format import ISO14443
 from gateway.model.card_blocks import CLASSIC_BLOCK_SIZE
-from gateway.model.errors import CardError, InvalidRequest, NoReply, NoTag, Timeout, Unsupported
+from gateway.model.errors import (
+    AuthenticationFailed,
+    CardError,
+    InvalidRequest,
+    NoReply,
+    NoTag,
+    Timeout,
+    Unsupported,
+)
 from gateway.model.keys import ClassicKey
 from gateway.model.tags import Product, Tag, Technology
 
 _PAGE_SIZE, _PAGES_PER_READ, _FEWEST_PAGES = 4, 4, 16
 _LAST_BLOCK = 0xFF
+# A card that refuses a key falls as silent as one that slips, but does so every time.
+_SILENT_LOGINS = 2
 _ADDRESSED_SYSTEM_INFORMATION = b"\x22\x2b"
 
 # ISO 14443-4 protocol control bytes. The lowest bit is the block number.
@@ -56,14 +67,14 @@ class MultiIsoCard(CardPort):
 
     async def geometry(self) -> Geometry:
         tells = self.tag.technology is Technology.ISO15693 and self.tag.product is not Product.MY_D
-        if tells and (geometry := await self._system_information()):
+        if tells and not self._channel.lacks(Transfer) and (geometry := await self._system_information()):
             return geometry
         return Geometry(len((await self._channel.run(ReadBlock(block=0))).data), None)
 
     async def _system_information(self) -> Geometry | None:
         """The command is optional, and so is each of its fields."""
         uid = self.tag.uid_bytes[::-1]
-        with suppress(NoTag, CardError):
+        with suppress(NoTag, CardError, Unsupported):
             request = Transfer(data=_ADDRESSED_SYSTEM_INFORMATION + uid, iso15693=True)
             reply = (await self._channel.run(request)).data
             if reply[:1] == b"\x00" and reply[2:10] == uid and reply[1] & 0x04:
@@ -76,7 +87,19 @@ class MultiIsoCard(CardPort):
         if key.slot is not None and key.slot >= KEY_SLOTS:
             raise InvalidRequest(f"this reader has the key slots 0 to {KEY_SLOTS - 1}")
         login = Login(sector=login_sector(block), key_type=key.type, key=key.value, slot=key.slot)
-        await self._channel.send(login)
+        for _ in range(_SILENT_LOGINS):
+            try:
+                await self._channel.send(login)
+                return
+            except (AuthenticationFailed, NoTag, CardError) as error:
+                letter = error.details.get("reader_error")
+                if letter not in ("X", "N", "F"):
+                    raise
+            if letter == "X":
+                break
+            await self.select()
+        problem = f"the card refused key {key.type} for sector {sector_of(block)}"
+        raise AuthenticationFailed(problem, reader_error=letter)
 
     async def read(self, block: int, count: int, block_size: int, bank: Bank | None = None) -> bytes:
         blocks = self._within_reach(range(block, block + count))

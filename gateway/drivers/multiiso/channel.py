@@ -1,5 +1,6 @@
 """Commands to one Multi-ISO reader, in its framing and frame version."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -26,6 +27,7 @@ R = TypeVar("R", bound=Result)
 
 ASCII, BINARY = "multiiso-ascii", "multiiso-binary"
 SLOT_BITS = 60
+_BELIEVED_REFUSALS = 2
 
 # A marker sets the single-shot timeout, which only continuous read uses, and the reader echoes the value.
 # From 80h up it is no error letter, count or flag. In ASCII it has no hex letters, which are commands to a
@@ -62,12 +64,17 @@ class MultiIsoChannel(Channel[Answer]):
         self.checksummed = not self.ascii
         self.serial_format = SerialFormat()
         self.shows_restart = False
+        self.unreadable: OtherFormat | None = None  # the latest
+        self.just_set_up = False
         self.reset_ms = FACTORY_RESET_MS
         self.flagged = False  # frame version 2
         self._lines = ascii_lines if self.ascii else binary_lines
         self._echoes_marks = True
         self._version: Firmware | None = None
         self._registers: dict[int, Setting] = {}
+        self._understood: set[str] = set()
+        self._refusals: Counter[str] = Counter()
+        self._may_be_inside_command = False
 
     def frame(self, request: Request) -> bytes:
         return request.as_ascii() if self.ascii else request.as_binary(self.address)
@@ -91,7 +98,11 @@ class MultiIsoChannel(Channel[Answer]):
             if not lines:
                 start = line.start
             lines.append(line.payload[flagged:])
-            if not self._goes_on(shape, lines[-1]) or self._is_continuous_read(shape, lines):
+            if (
+                not self._goes_on(shape, lines[-1])
+                or self._is_continuous_read(shape, lines)
+                or self._is_joined_list(shape, lines, final and line.end == len(heard))
+            ):
                 failed = bool(line.payload[0] & 1) if flagged else None
                 return Match(Answer(lines, self.ascii, failed, self.serial_format), start, line.end)
         return None
@@ -105,11 +116,20 @@ class MultiIsoChannel(Channel[Answer]):
         """A reader that restarts in ASCII sends UIDs without end, which must not pass for a long list."""
         if not self.ascii or shape is not Shape.LIST or len(lines) < 2:
             return False
-        return lines[-1] == lines[-2] or not any(map(self._is_serial, lines[-2:]))
+        if lines[-1] == lines[-2]:
+            return True
+        # Straight after a set-up, such lines are the firmware's own way, and the count must be heard.
+        return not self.just_set_up and not any(map(self._is_serial, lines[-2:]))
+
+    def _is_joined_list(self, shape: Shape, lines: list[bytes], nothing_follows: bool) -> bool:
+        if self.ascii or shape is not Shape.LIST or len(lines) > 1:
+            return False
+        may_be = self.serial_format.joined or nothing_follows or not self._is_serial(lines[0])
+        return may_be and self.serial_format.split(lines[0]) is not None
 
     def _is_serial(self, line: bytes) -> bool:
         try:
-            Answer([line], self.ascii, None, self.serial_format).tag(line)
+            Answer([line], self.ascii, None, self.serial_format).tags([line])
         except MISFITS:
             return False
         return True
@@ -162,12 +182,28 @@ class MultiIsoChannel(Channel[Answer]):
         super()._note_misfit(misfit)
         # In ASCII it may be a banner, or continuous read.
         self.shows_restart |= self.ascii or isinstance(misfit, OtherFormat)
+        if isinstance(misfit, OtherFormat):
+            self.unreadable = misfit
+
+    def lacks(self, command: type[MultiIsoCommand[Any]]) -> bool:
+        """Whether a dispensable command has been refused so often that the line cannot be to blame."""
+        return self._refusals[command.spec.code] >= _BELIEVED_REFUSALS
+
+    def forget_refusals(self) -> None:
+        self._refusals.clear()
 
     def _decode(self, command: Command[Answer, R], answer: Answer) -> R:
+        command = cast(MultiIsoCommand[R], command)
+        code = command.spec.code
+        if command.dispensable and answer.lines[-1] != b"?":
+            self._understood.add(code)
+            del self._refusals[code]
         try:
             return super()._decode(command, answer)
         except Unsupported:
-            if not (self.in_doubt and cast(MultiIsoCommand[R], command).universal):
+            if command.dispensable and not (self.in_doubt and code in self._understood):
+                self._refusals[code] += 1 if self.in_doubt else _BELIEVED_REFUSALS
+            if not (self.in_doubt and command.universal) or self.lacks(type(command)):
                 raise
         self.bus.distrust(self.address)
         raise NoReply(f"{self.bus.settings.id}: {command.spec.name} did not reach the reader undamaged")
@@ -202,10 +238,15 @@ class MultiIsoChannel(Channel[Answer]):
         command = StopContinuousRead()
         busy_ms = command.busy_ms() + command.resets * self.reset_ms
         stop = self._awaiting(command.encode(), (b"S", b"?").__contains__, command.spec.name, busy_ms)
+        if self._may_be_inside_command:
+            # It may wait for the CR of a command whose end was lost. The dot spoils the parameters first.
+            await self.bus.listen(self.address, Request(b".", terminated=True).as_ascii(), 0, stop.meaning)
         try:
             await self.bus.exchange(stop)
         except NoReply as error:
+            self._may_be_inside_command = True
             raise Timeout(str(error)) from None
+        self._may_be_inside_command = False
 
     async def greet(self) -> str:
         """Learn how the reader talks, and return its firmware. A dead reader costs one exchange."""

@@ -1,11 +1,13 @@
 """One Multi-ISO reader."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Any
 
 from gateway.bus.bus import Bus
 from gateway.config.settings import ReaderSettings
 from gateway.drivers.card_port import CardPort
+from gateway.drivers.channel import TRIES
 from gateway.drivers.command import AnyCommand, Result
 from gateway.drivers.driver import Capability, Driver, Identity, Outputs, Sighting
 from gateway.drivers.multiiso import vetting
@@ -16,6 +18,7 @@ from gateway.drivers.multiiso.execution import Execution
 from gateway.drivers.multiiso.polling import Polling
 from gateway.drivers.multiiso.preparation import TECHNOLOGIES, Preparation
 from gateway.drivers.multiiso.settings import NamedSettings
+from gateway.model.errors import Unsupported
 from gateway.model.tags import Tag
 
 USER_PORT = "user"
@@ -26,24 +29,41 @@ class MultiIsoDriver(Driver):
         super().__init__(bus, settings)
         fast = bus.settings.choices.get("poll") != "select"
         self._channel = MultiIsoChannel(bus, settings.address)
-        self._preparation = Preparation(self._channel, settings.technologies, fast)
+        self._preparation = Preparation(self._channel, settings, fast)
         self._polling = Polling(self._channel, self._preparation, fast)
         self._execution = Execution(self._channel, self._preparation, self._set_up_again)
         self._named = NamedSettings(self._channel, self._preparation)
         self._serial: str | None = None
         self._has_output = settings.output and not settings.inputs  # there is only the one pin
+        self._port_works: bool | None = None
 
     async def connect(self) -> Identity:
         firmware = await self._channel.greet()
         serial = await self._channel.read_serial()
         if serial != self._serial:
             self.unsettle()
+            self._preparation.dialect.forget()
+            self._port_works = None
         self._serial = serial
+        self._channel.forget_refusals()
         await self._preparation.forget_chosen()
         await self._polling.resume()
         capabilities = set(Capability) - {Capability.BEEP}
         capabilities.remove(Capability.INPUTS if self._has_output else Capability.OUTPUT)
+        # Another reader than the pinned one may have an input there.
+        if self._has_output and not self._port_works and self.settings.serial in (None, serial):
+            self._port_works = await self._lower_port()
+        if self._port_works is False:
+            capabilities.discard(Capability.OUTPUT)
         return Identity(firmware, serial, self.settings.technologies or TECHNOLOGIES, frozenset(capabilities))
+
+    async def _lower_port(self) -> bool:
+        """Whether it has the command. A wrong no would keep a door shut, so it must come several times."""
+        for _ in range(TRIES):
+            with suppress(Unsupported):
+                await self._channel.run(WritePort(high=False))
+                return True
+        return False
 
     async def poll(self, known: Collection[str], census: bool) -> Sighting:
         return await self._polling.poll(known, census)
@@ -75,7 +95,11 @@ class MultiIsoDriver(Driver):
 
     async def drive(self, wanted: Outputs, known: Outputs | None, hold_s: float) -> None:
         if self._has_output and (known is None or wanted.output != known.output):
-            await self._channel.run(WritePort(high=wanted.output))
+            try:
+                await self._channel.run(WritePort(high=wanted.output))
+            except Unsupported:
+                if wanted.output or self._port_works:
+                    raise
         if known is None or wanted.led != known.led:
             await self._channel.run(SetLed(led=wanted.led))
 

@@ -15,7 +15,14 @@ from gateway.drivers.multiiso.commands.highspeed import HighSpeedSelectUid
 from gateway.drivers.multiiso.commands.keys import Authenticate, ReaderLogin, UpdateKey
 from gateway.drivers.multiiso.commands.myd import AbortUpload, GetStatus, Status, UploadKeys
 from gateway.drivers.multiiso.commands.registers import Flag, SetFlag, SetRegister
-from gateway.drivers.multiiso.commands.search import ContinuousRead, Listed, ListTags, SelectUid
+from gateway.drivers.multiiso.commands.search import (
+    ContinuousRead,
+    Listed,
+    ListTags,
+    Select,
+    Selected,
+    SelectUid,
+)
 from gateway.drivers.multiiso.memory_map import FREE_IN_RAM
 from gateway.drivers.multiiso.preparation import Preparation
 from gateway.drivers.multiiso.selection import Selection
@@ -47,7 +54,13 @@ class Execution:
         match command:
             # Polls have silenced the tags. With a field reset, `m` does what it does at the factory.
             case ListTags():
-                return Listed(tags=await self._selection.list_all())
+                tags = await self._selection.told_apart(await self._selection.list_all())
+                return Listed(tags=tuple(filter(None, tags)))
+            case Select():
+                (tag,) = await self._selection.told_apart([(await channel.run(command)).tag])
+                if tag is None:
+                    raise NoTag("the tag has left before its UID was sure")
+                return Selected(tag=tag)
             case SelectUid() | HighSpeedSelectUid():
                 return await self._selection.by_uid(command, halted=len(command.uid) in (4, 7, 10))
             case SetFlag(flag=name) | SetRegister(name=name):
@@ -74,7 +87,8 @@ class Execution:
         if name in FREE_IN_RAM:
             self._preparation.choose(name, bits)
         elif name in _FORMAT_FIELDS:
-            channel.serial_format = replace(channel.serial_format, **{_FORMAT_FIELDS[name]: bool(bits)})
+            change: dict[str, Any] = {_FORMAT_FIELDS[name]: bool(bits)}
+            channel.serial_format = replace(channel.serial_format, **change)
         elif name == Flag.DISABLE_MULTITAG_RESET:
             self._preparation.lists_new_only = bool(bits)
 

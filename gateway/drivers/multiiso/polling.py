@@ -6,6 +6,7 @@ whenever a reply may have gone unheard, the next poll is a census: a field reset
 
 import asyncio
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from math import inf
 
 from gateway.bus.exchange import Exchange
@@ -13,10 +14,16 @@ from gateway.bus.queue import Priority, traffic
 from gateway.drivers.driver import Sighting
 from gateway.drivers.multiiso.answer import Answer
 from gateway.drivers.multiiso.channel import MultiIsoChannel
-from gateway.drivers.multiiso.commands.search import MOST_TAGS, PER_TAG_MS, ListSomeTags, Select
+from gateway.drivers.multiiso.commands.search import (
+    MOST_TAGS,
+    PER_TAG_MS,
+    ListSomeTags,
+    Select,
+    TimedFieldReset,
+)
 from gateway.drivers.multiiso.preparation import Preparation
 from gateway.drivers.multiiso.selection import Selection
-from gateway.drivers.multiiso.serial_format import ICODES
+from gateway.drivers.multiiso.serial_format import ICODES, OtherFormat, Trait
 from gateway.model.errors import CardError, NoReply, NoTag, Timeout, Unsupported
 from gateway.model.tags import Tag
 
@@ -44,6 +51,7 @@ class Polling:
         self._silenced = True  # a tag that was listed may still lie there
         self._suspected_at = inf
         self._failures = 0
+        self._unreadable: Trait | None = None  # in the last poll, which came straight after a set-up
         self._expected = MOST_TAGS  # nobody knows yet how many lie there
         self._quickest_s = inf
         self._idle_poll: Exchange[Answer] | None = None
@@ -94,7 +102,7 @@ class Polling:
             if self._failures > 1:  # if it is dead, a greeting finds that out in less bus time
                 self.unsettle()
             raise
-        self._failures = 0
+        self._failures, self._unreadable = 0, None
         return sighting
 
     async def _poll(self, known: Collection[str], census: bool) -> Sighting:
@@ -106,24 +114,59 @@ class Polling:
         census = census or self._census_due or not self._preparation.lists_new_only
         self._census_due = True  # until this poll has ended well
         try:
-            tags = await self._search(census, len(known))
+            tags = await (self._search_afresh if fresh else self._search)(census, len(known))
         except CardError:  # a collision on the air
             if self._channel.ascii:
                 self.unsettle()  # or a restart into continuous read, which fails to read a page
             return Sighting((), census=False)
         except Unsupported:
+            if self._preparation.lists_new_only and self._channel.lacks(TimedFieldReset):
+                self.unsettle()  # from now on, `m` resets the field
+                return await self._poll(known, census=True)
             raise Unsupported('its firmware cannot list tags: set `poll = "select"` for its bus') from None
         if self._took_a_field_reset(tags) or (not fresh and self._may_be_misread(tags, known)):
             self.unsettle()
             if tags:
                 return await self._poll(known, census=True)
-        self._census_due = False
         self._silenced = bool(tags) or (self._silenced and not census)
+        unsure = False
+        if tags:
+            told = await self._selection.told_apart(tags, known)
+            unsure, tags = None in told, list(filter(None, told))
+        self._census_due, census = unsure, census and not unsure
         if tags and self._channel.in_doubt:
             # Somebody waits at the door, so this is not a part of the request that caused the census.
             with traffic(Priority.POLL):
                 return await self._confirmed(Sighting(tags, census), known)
         return Sighting(tags, census)
+
+    async def _search_afresh(self, census: bool, known: int) -> Sequence[Tag]:
+        """The search straight after a set-up, where a line that cannot be read is hardly due to a restart."""
+        channel = self._channel
+        channel.unreadable, channel.just_set_up = None, True
+        try:
+            return await self._search(census, known)
+        except NoReply:
+            if misfit := channel.unreadable:
+                await self._weigh(misfit, known)
+            raise
+        finally:
+            channel.just_set_up = False
+
+    async def _weigh(self, misfit: OtherFormat, known: int) -> None:
+        """Learn from a line that two set-ups have led to, and that comes again between markers."""
+        before, self._unreadable = self._unreadable, misfit.trait
+        if before != misfit.trait:
+            return
+        channel = self._channel
+        with suppress(Timeout, NoTag, CardError):
+            if self._fast:
+                await self._selection.list_all(ListSomeTags(expected=known + _USUAL_TAGS))
+            else:
+                await channel.send(_SELECT)
+        if channel.unreadable and channel.unreadable is not misfit and channel.unreadable.trait == before:
+            self._preparation.dialect.learn(misfit)
+            self._unreadable = None
 
     async def _search(self, census: bool, known: int) -> Sequence[Tag]:
         if not self._fast:
@@ -158,7 +201,8 @@ class Polling:
     def _may_be_misread(self, tags: Sequence[Tag], known: Collection[str]) -> bool:
         """Where I-Code tags have no type letter, a restarted reader's extended ID would pass for one."""
         return self._channel.serial_format.few_letters and any(
-            tag.technology in ICODES and tag.uid not in known for tag in tags
+            (tag.technology in ICODES or self._preparation.restart_may_shift_uid) and tag.uid not in known
+            for tag in tags
         )
 
     async def _confirmed(self, sighting: Sighting, known: Collection[str]) -> Sighting:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 
+from gateway.config.settings import ReaderSettings
 from gateway.drivers.command import AnyCommand
 from gateway.drivers.multiiso.channel import MultiIsoChannel
 from gateway.drivers.multiiso.commands.control import RereadRegisters
@@ -13,6 +14,7 @@ from gateway.drivers.multiiso.commands.registers import (
     TagType,
 )
 from gateway.drivers.multiiso.commands.search import TimedFieldReset
+from gateway.drivers.multiiso.dialect import Detail, Dialect
 from gateway.drivers.multiiso.memory_map import PLACES, set_in_ram
 from gateway.drivers.multiiso.serial_format import SerialFormat
 from gateway.drivers.multiiso.vetting import line_mismatch
@@ -32,9 +34,10 @@ class Preparation:
     No command reads RAM. So `chosen` holds what users have set there, and is set again with all the rest.
     """
 
-    def __init__(self, channel: MultiIsoChannel, technologies: tuple[Technology, ...], fast: bool) -> None:
+    def __init__(self, channel: MultiIsoChannel, settings: ReaderSettings, fast: bool) -> None:
         self._channel = channel
-        self._technologies = technologies
+        self._technologies = settings.technologies
+        self.dialect = Dialect(settings.id)
         self._fast = fast
         self._eeprom: dict[int, int] = {}
         self.studied = False
@@ -48,6 +51,19 @@ class Preparation:
     def wakes_halted(self) -> bool:
         """Whether `m<uid>` reaches a listed ISO 14443 tag with no field reset."""
         return self._wakes and self.lists_new_only
+
+    @property
+    def label_may_pass_for_type_a(self) -> bool:
+        """An I-Code label without a letter, whose UID begins with 4Dh, looks like `M` and seven bytes."""
+        form = self._channel.serial_format
+        if form.extended or not (form.letter and form.few_letters) or self._channel.ascii:
+            return False
+        return Technology.ICODE in (self._technologies or TECHNOLOGIES)
+
+    @property
+    def restart_may_shift_uid(self) -> bool:
+        """With less detail than the EEPROM asks for, an extended ID can have the length of a longer UID."""
+        return self.dialect.detail is not Detail.FULL and bool(self._stored(Flag.EXTENDED_ID))
 
     async def study(self) -> None:
         """Read what the reader falls back to when it restarts."""
@@ -89,7 +105,8 @@ class Preparation:
         if not self._technologies or Technology.ISO14443B in self._technologies:
             await self._set(Flag.ISO14443B_ANTICOLLISION, True)
         await self._choose_technologies()
-        self.lists_new_only = await self._set(Flag.DISABLE_MULTITAG_RESET, self._fast) and self._fast
+        fast = self._fast and not self._channel.lacks(TimedFieldReset)
+        self.lists_new_only = await self._set(Flag.DISABLE_MULTITAG_RESET, fast) and fast
         self._wakes = self.newer and await self._set(Flag.WAKE_UP, True)
         for name in (Flag.PAGE_READ, Flag.CID_EXTENDED_ID, Register.CID):
             if self._stored(name):
@@ -130,10 +147,11 @@ class Preparation:
             bool(self._stored(flag))
             for flag in (Flag.NEW_SERIAL_MODE, Flag.EXTENDED_ID, Flag.REQA_EXTENDED_ID)
         )
-        letter = await self._set(Flag.NEW_SERIAL_MODE, True) or had_letter
-        self.newer = sak = letter and await self._set(Flag.SAK_EXTENDED_ID, True)
+        full, lettered = self.dialect.detail is Detail.FULL, self.dialect.detail is not Detail.NONE
+        letter = (await self._set(Flag.NEW_SERIAL_MODE, lettered) or had_letter) and lettered
+        self.newer = sak = full and letter and await self._set(Flag.SAK_EXTENDED_ID, True)
         atqa = had_letter and had_extended and had_atqa
-        wanted = sak or (had_letter and had_extended)
+        wanted = full and (sak or (had_letter and had_extended))
         extended = wanted if await self._set(Flag.EXTENDED_ID, wanted) else had_extended
         if extended and not letter:
             raise Unsupported(
@@ -141,7 +159,9 @@ class Preparation:
             )
         if extended:
             await self._set(Flag.REQA_EXTENDED_ID, atqa)
-        self._channel.serial_format = SerialFormat(letter, extended, atqa, sak, few_letters=not self.newer)
+        self._channel.serial_format = self.dialect.applied_to(
+            SerialFormat(letter, extended, atqa, sak, few_letters=not self.newer)
+        )
 
     async def _choose_technologies(self) -> None:
         if not self._technologies:

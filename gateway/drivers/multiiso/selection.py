@@ -1,15 +1,16 @@
 """Selects one tag by its UID, whatever the polls have left it in."""
 
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from typing import Any
 
 from gateway.drivers.multiiso.channel import MultiIsoChannel
 from gateway.drivers.multiiso.commands.highspeed import Activated, HighSpeedSelect, HighSpeedSelectUid
-from gateway.drivers.multiiso.commands.search import ListTags, Select, Selected, SelectUid
+from gateway.drivers.multiiso.commands.search import ListTags, Select, Selected, SelectedBare, SelectUid
 from gateway.drivers.multiiso.preparation import Preparation
 from gateway.drivers.multiiso.serial_format import ISO14443
-from gateway.model.errors import NoTag
-from gateway.model.tags import Tag
+from gateway.model.errors import CardError, NoTag, Unsupported
+from gateway.model.tags import Tag, Technology
 
 _LIST_ALL = ListTags()
 
@@ -28,8 +29,45 @@ class Selection:
         await self.wake_tags()
         return (await self._channel.send(listing)).tags
 
+    async def told_apart(self, tags: Sequence[Tag], known: Collection[str] = ()) -> list[Tag | None]:
+        """Where a list can be read in two ways, each tag that answers to its UID, or None in its place."""
+        form = self._channel.serial_format
+        cut_by_guess = form.joined and form.few_letters and len(tags) > 1
+        told: list[Tag | None] = []
+        for tag in tags:
+            is_long_a = tag.technology is Technology.ISO14443A and len(tag.uid_bytes) == 7
+            if is_long_a and self._preparation.label_may_pass_for_type_a:
+                label = Tag.of(b"M" + tag.uid_bytes, Technology.ICODE)
+                told.append(await self._first_that_answers((tag, label), known))
+            else:
+                told.append(await self._first_that_answers((tag,), known) if cut_by_guess else tag)
+        return told
+
+    async def _first_that_answers(self, tags: Sequence[Tag], known: Collection[str]) -> Tag | None:
+        for tag in tags:
+            if tag.uid in known:
+                return tag
+        for tag in tags:
+            try:
+                with suppress(NoTag, CardError):
+                    await self.select(tag)
+                    return tag
+            except Unsupported:
+                raise Unsupported(
+                    "its firmware cannot tell type A from I-Code: leave `icode` out of its `technologies`"
+                ) from None
+        return None
+
     async def by_uid(self, command: SelectUid | HighSpeedSelectUid, *, halted: bool) -> Any:
         """`halted`: it may be an ISO 14443 tag that was only listed, and wakes without a slow reset."""
+        found = await self._wake_and_send(command, halted)
+        if isinstance(found, SelectedBare) and self._channel.ascii:
+            # A reader that has restarted sends bare UIDs unasked, and has selected nothing.
+            await self._channel.stop_continuous_read()
+            found = await self._wake_and_send(command, halted=False)
+        return found
+
+    async def _wake_and_send(self, command: SelectUid | HighSpeedSelectUid, halted: bool) -> Any:
         if halted and self._preparation.wakes_halted:
             with suppress(NoTag):
                 return await self._send(command)
@@ -38,7 +76,7 @@ class Selection:
 
     async def select(self, tag: Tag) -> Tag:
         selected: Selected = await self._reach(tag, SelectUid, Select())
-        return selected.tag
+        return tag if isinstance(selected, SelectedBare) and selected.tag.uid == tag.uid else selected.tag
 
     async def activate(self, tag: Tag) -> Activated:
         activated: Activated = await self._reach(tag, HighSpeedSelectUid, HighSpeedSelect())

@@ -72,16 +72,17 @@ async def test_a_debit_is_sent_once_and_never_answered_from_ra(framing, lost):
 
 
 @virtual_time
-async def test_a_failed_login_needs_a_new_select():
+async def test_a_login_that_meets_silence_is_tried_again_after_a_select():
     async with bench() as b:
         port = await b.port(Classic1K("A1B2C3D4"))
         await port.select()
         with pytest.raises(AuthenticationFailed):
             await port.login(4, ClassicKey("A", bytes(6)))
-        with pytest.raises(NoTag):
-            await port.login(4, KEY)
-        await port.select()
         await port.login(4, KEY)
+        assert len(await port.read(4, 1, 16)) == 16
+        b.reader.remove(b.reader.cards[0])
+        with pytest.raises(NoTag):
+            await port.login(8, KEY)
 
 
 @virtual_time

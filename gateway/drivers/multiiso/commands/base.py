@@ -27,11 +27,13 @@ class Shape(Enum):
 
 class MultiIsoCommand(Command[Answer, R], Generic[R]):
     """`resets` counts the field resets that it may run. Their length is the reader's setting, so it comes on
-    top of `busy_ms`. `universal`: every firmware has it, so a `?` is more likely the fault of the line."""
+    top of `busy_ms`. `universal`: every firmware has it, so a `?` is more likely the fault of the line.
+    If it is `dispensable` too, a reader may lack it all the same, and repeated refusals are believed."""
 
     shape: ClassVar[Shape] = Shape.LINE
     resets: ClassVar[int] = 0
     universal: ClassVar[bool] = False
+    dispensable: ClassVar[bool] = False
 
     @abstractmethod
     def encode(self) -> Request: ...

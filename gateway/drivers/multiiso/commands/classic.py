@@ -19,6 +19,11 @@ _FIRST_SLOT = {"A": 0x10, "B": 0x30}
 _TRANSPORT = {"A0A1A2A3A4A5": 0xAA, "B0B1B2B3B4B5": 0xBB, "FFFFFFFFFFFF": 0xFF}
 
 
+def sector_of(block: int) -> int:
+    """As the card counts them. From block 80h on, a sector has 16 blocks."""
+    return block // 4 if block < 0x80 else 32 + (block - 0x80) // 16
+
+
 def login_sector(block: int) -> int:
     """The reader counts in fours, also through the 16-block sectors of a 4K card."""
     return (block if block < 0x80 else block & 0xF0) // 4

@@ -79,7 +79,7 @@ class HighSpeedSelect(_Activation):
         risk=Risk.READ,
         effect=Effect.FIELD,
     )
-    universal = True
+    universal = dispensable = True
     resets = 3
 
     def encode(self) -> Request:
@@ -102,7 +102,7 @@ class PrepareMultiSelect(_Echoed):
     option: Byte
 
     spec = Spec(name="prepare_multi_select", code="h1x", busy_ms=1, retry=Retry.SAFE, risk=Risk.READ)
-    universal = True
+    universal = dispensable = True
 
     def encode(self) -> Request:
         return Request(b"h", bytes((self.option | 0x10,)))
@@ -121,7 +121,7 @@ class HighSpeedSelectUid(_Activation):
         risk=Risk.READ,
         effect=Effect.FIELD,
     )
-    universal = True
+    universal = dispensable = True
     resets = 1
 
     def first_step(self) -> PrepareMultiSelect:
@@ -131,10 +131,12 @@ class HighSpeedSelectUid(_Activation):
         return Request(b"m", self.uid, terminated=True)
 
     def decode(self, answer: Answer) -> Activated:
-        activated = self._activated(answer, tells_collision=False)
-        if activated.tag.uid_bytes != self.uid:
-            raise Malformed("another tag than the one named")
-        return activated
+        for reading in (answer, *answer.without_letter()):
+            with suppress(Malformed, ValueError):
+                activated = self._activated(reading, tells_collision=False)
+                if activated.tag.uid_bytes == self.uid:
+                    return activated
+        raise Malformed("not the tag that was named, and a speed")
 
 
 class HighSpeedSelectCollision(_Activation):

@@ -60,7 +60,7 @@ class WritePort(MultiIsoCommand[Done]):
     spec = Spec(
         name="write_port", code="pw", busy_ms=1, retry=Retry.SAFE, risk=Risk.ADMIN, effect=Effect.OUTPUT
     )
-    universal = True
+    universal = dispensable = True
 
     def encode(self) -> Request:
         return Request(b"pw", bytes((self.high,)))

@@ -1,5 +1,6 @@
 """Commands that find and select tags."""
 
+from contextlib import suppress
 from typing import Annotated
 
 from pydantic import Field, field_validator
@@ -8,6 +9,8 @@ from gateway.drivers.command import Done, Effect, Malformed, Result, Retry, Risk
 from gateway.drivers.multiiso.answer import Answer
 from gateway.drivers.multiiso.commands.base import MultiIsoCommand, Shape
 from gateway.drivers.multiiso.framing import Request
+from gateway.drivers.multiiso.serial_format import JoinedList
+from gateway.model.errors import NoTag
 from gateway.model.hexbytes import Byte, HexOf
 from gateway.model.tags import Tag
 
@@ -23,6 +26,10 @@ class Selected(Result):
     tag: Tag
 
 
+class SelectedBare(Selected):
+    """The reply had no type letter, so the technology is a guess."""
+
+
 class Select(MultiIsoCommand[Selected]):
     """Reset the field and select one tag."""
 
@@ -36,7 +43,9 @@ class Select(MultiIsoCommand[Selected]):
         return Request(b"s")
 
     def decode(self, answer: Answer) -> Selected:
-        return Selected(tag=answer.tag(answer.check()))
+        if tags := answer.tags([answer.check()]):
+            return Selected(tag=tags[0])
+        raise NoTag("the tag that answers has a serial number that cannot be read")
 
 
 class SelectUid(MultiIsoCommand[Selected]):
@@ -59,10 +68,13 @@ class SelectUid(MultiIsoCommand[Selected]):
         return Request(b"m", self.uid, terminated=True)
 
     def decode(self, answer: Answer) -> Selected:
-        tag = answer.tag(answer.check())
-        if tag.uid_bytes != self.uid:
-            raise Malformed("another tag than the one named")
-        return Selected(tag=tag)
+        line = answer.check()
+        for reading in (answer, *answer.without_letter()):
+            with suppress(Malformed, ValueError):
+                if (tag := reading.tag(line)).uid_bytes == self.uid:
+                    return Selected(tag=tag) if reading is answer else SelectedBare(tag=tag)
+        answer.tag(line)  # a line in another format shows a restart
+        raise Malformed("another tag than the one named")
 
 
 class Listed(Result):
@@ -93,13 +105,17 @@ class ListTags(MultiIsoCommand[Listed]):
 
     def decode(self, answer: Answer) -> Listed:
         *lines, count = answer.lines
+        if not (lines or answer.ascii) and len(count) > 2 and (tags := answer.serial_format.split(count)):
+            if not answer.serial_format.joined:
+                raise JoinedList("a whole list in one frame", count)
+            return Listed(tags=tags)
         if not lines and (count == b"N" or answer.data(1) == b"\x00"):
             return _NO_TAGS
         # The manual's only example counts two tags, which leaves open whether ASCII counts in hex.
         counts = (b"%02X" % len(lines), b"%02d" % len(lines)) if answer.ascii else (bytes((len(lines),)),)
         if count not in counts:
             raise Malformed("the count does not fit the list")
-        return Listed(tags=tuple(answer.tag(line) for line in lines))
+        return Listed(tags=answer.tags(lines))
 
 
 class ListSomeTags(ListTags):
@@ -120,7 +136,7 @@ class FieldReset(MultiIsoCommand[Done]):
     spec = Spec(
         name="field_reset", code="y", busy_ms=47, retry=Retry.SAFE, risk=Risk.READ, effect=Effect.FIELD
     )
-    universal = True
+    universal = dispensable = True
 
     def busy_ms(self) -> float:
         return self.off_ms + 4 * self.recovery_ms  # the largest multiplier
@@ -220,7 +236,9 @@ class ContinuousRead(MultiIsoCommand[Listed]):
         return Request(b"c")
 
     def decode(self, answer: Answer) -> Listed:
-        return Listed(tags=tuple(dict.fromkeys(answer.tag(line) for line in answer.lines if len(line) > 1)))
+        return Listed(
+            tags=tuple(dict.fromkeys(answer.tags([line for line in answer.lines if len(line) > 1])))
+        )
 
 
 class Stopped(Result):

@@ -72,7 +72,7 @@ class Transfer(RadioFrame):
         effect=Effect.CARD,
         secret=True,
     )
-    universal = True
+    universal = dispensable = True
 
     def encode(self) -> Request:
         if self.iso15693:
@@ -98,7 +98,7 @@ class TransferHuge(RadioFrame):
         effect=Effect.CARD,
         secret=True,
     )
-    universal = True
+    universal = dispensable = True
 
     def encode(self) -> Request:
         return Request(b"t", self.data, terminated_in_ascii=True)
