@@ -41,6 +41,7 @@ class Poller:
     async def _poll(self, all_tried: asyncio.Event) -> None:
         opened_at = census_at = self._loop.time()
         censuses = 0
+        looked_at: set[Watch] = set()
         while True:
             if not all_tried.is_set():
                 with suppress(TimeoutError):
@@ -49,9 +50,12 @@ class Poller:
             if started > census_at + _ROUTINE_CENSUS_S and self.watches:
                 self.watches[censuses % len(self.watches)].census_wanted = True
                 census_at, censuses = started, censuses + 1
-            polled = False
-            for watch in self.watches:
+            # Readers that have come online since the last round go first: their doors have waited longest.
+            in_turn = sorted(self.watches, key=looked_at.__contains__)
+            polled, looked_at = False, set()
+            for watch in in_turn:
                 if watch.reader.online and watch in self.watches:
+                    looked_at.add(watch)
                     polled |= await watch.look()
                     self.beat = self._loop.time()
                     if self._bus.unanswered and self._all_silent(opened_at):

@@ -18,9 +18,9 @@ from gateway.site.watch import Watch
 
 log = logging.getLogger(__name__)
 
-_REOPEN_S = 0.25
+_REOPEN_S = 0.1
 # Our own descriptor is closed by a thread, and may hold the port for a moment longer.
-_QUIET_REOPENS = 4
+_QUIET_REOPENS = 10
 # Longer than any one turn on the wire, and shorter than the unit's watchdog time.
 _STUCK_S = 20.0
 # For outputs to rest. With it, SIGTERM still ends the gateway within 3 s.
@@ -105,7 +105,7 @@ class RunningBus:
         self.go_down(DownReason.LOST, problem)
 
     async def _run(self) -> None:
-        quiet_reopens = 1  # a reload may just have closed this port
+        quiet_reopens = 2  # a reload may just have closed this port
         while True:
             await self._open(quiet_reopens)
             self._polling = asyncio.create_task(self.poller.run())
@@ -117,7 +117,7 @@ class RunningBus:
                 for reader in self.readers:
                     reader.go_offline(OfflineReason.NO_ANSWER, self._explain_silence(reader))
                 quiet_reopens = _QUIET_REOPENS
-            await asyncio.sleep(_REOPEN_S / 5 if quiet_reopens else _REOPEN_S)
+            await asyncio.sleep(_REOPEN_S / 2 if quiet_reopens else _REOPEN_S)
 
     async def _open(self, quiet_tries: int) -> None:
         while not self.bus.wire.is_open:
