@@ -70,6 +70,15 @@ async def test_a_format_flag_that_is_echoed_and_ignored_costs_no_tap(protocol, p
 
 @both_protocols
 @virtual_time
+async def test_an_extended_id_without_its_letter_does_not_pass_for_a_label(protocol):
+    flags = ["new_serial_mode", "extended_id"]
+    async with door_of(protocol, firmware=OLD, flags=flags, quirks=["no_letters"]) as door:
+        for card in (Classic1K("A1B2C3D4"), Ultralight("04112233445566"), ICode("0100000012345678")):
+            assert await present(door, card) == [card.tag.uid]
+
+
+@both_protocols
+@virtual_time
 async def test_two_cards_in_an_ignored_format_both_arrive(protocol):
     async with door_of(protocol, firmware=OLD, quirks=["any_flag"]) as door:
         assert await present(door, Classic1K("A1B2C3D4"), Classic1K("B1B2C3D4")) == ["A1B2C3D4", "B1B2C3D4"]

@@ -109,7 +109,11 @@ class Preparation:
         return await self._channel.run(command)
 
     async def _hold(self, block: int) -> None:
-        record = (await self._channel.run(ReadConfiguration(block=block))).record
+        try:
+            record = (await self._channel.run(ReadConfiguration(block=block))).record
+        except Unsupported as refusal:
+            problem = f"the reader does not show its CFG{block} (command 80h): {refusal}"
+            raise Unsupported(problem, **refusal.details) from None
         wanted = with_settings(block, record, self.held)
         if block == _INTERFACE:
             if not SETTINGS["response_time_ms"].read(record):  # no search would ever finish

@@ -2,13 +2,14 @@
 
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from gateway.drivers.multiiso.channel import MultiIsoChannel
 from gateway.drivers.multiiso.commands.highspeed import Activated, HighSpeedSelect, HighSpeedSelectUid
 from gateway.drivers.multiiso.commands.search import ListTags, Select, Selected, SelectedBare, SelectUid
 from gateway.drivers.multiiso.preparation import Preparation
-from gateway.drivers.multiiso.serial_format import ISO14443
+from gateway.drivers.multiiso.serial_format import ICODES, ISO14443, OtherFormat
 from gateway.model.errors import CardError, NoTag, Unsupported
 from gateway.model.tags import Tag, Technology
 
@@ -35,13 +36,20 @@ class Selection:
         cut_by_guess = form.joined and form.few_letters and len(tags) > 1
         told: list[Tag | None] = []
         for tag in tags:
-            is_long_a = tag.technology is Technology.ISO14443A and len(tag.uid_bytes) == 7
-            if is_long_a and self._preparation.label_may_pass_for_type_a:
-                label = Tag.of(b"M" + tag.uid_bytes, Technology.ICODE)
-                told.append(await self._first_that_answers((tag, label), known))
-            else:
-                told.append(await self._first_that_answers((tag,), known) if cut_by_guess else tag)
+            readings = (tag, other) if (other := self._other_reading(tag)) else (tag,)
+            told.append(await self._first_that_answers(readings, known) if other or cut_by_guess else tag)
         return told
+
+    def _other_reading(self, tag: Tag) -> Tag | None:
+        form = self._channel.serial_format
+        if tag.technology is Technology.ISO14443A and len(tag.uid_bytes) == 7:
+            if self._preparation.label_may_pass_for_type_a:
+                return Tag.of(b"M" + tag.uid_bytes, Technology.ICODE)
+        elif tag.technology in ICODES and form.few_letters and form.extended:
+            with suppress(OtherFormat):  # it may be an extended ID from a reader that sends no letters
+                card = replace(form, letter=False).read(tag.uid_bytes)
+                return card if card.technology in ISO14443 else None
+        return None
 
     async def _first_that_answers(self, tags: Sequence[Tag], known: Collection[str]) -> Tag | None:
         for tag in tags:
