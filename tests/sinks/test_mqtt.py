@@ -227,4 +227,5 @@ async def test_tls_and_login_let_only_the_right_settings_through(tmp_path, caplo
         assert backend.messages == []
         await sinks.apply(Settings(mqtt=right))
         assert [event["seq"] for event in await backend.got(TAPS, 5)] == [1, 2, 3, 4, 5]
-    assert "open-" not in caplog.text
+    assert "sesame" not in caplog.text
+    assert "barley" not in caplog.text
