@@ -60,7 +60,7 @@ def test_no_flipped_bit_passes():
 @pytest.fixture
 def captured():
     if not VECTORS.exists():
-        pytest.skip("the captured frames are not here")
+        pytest.skip("no FEIG vectors")
     found = []
     for vector in json.loads(VECTORS.read_text()):
         raw, advanced = bytes.fromhex(vector["hex"]), vector["frame"] == "advanced"
