@@ -1,6 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# One more than there are cores, since the tests of the real process mostly wait.
+WORKERS ?= $(shell n=$$(nproc); echo $$((n < 8 ? n + 1 : 8)))
+
+# Tests start the program dozens of times, and each start would compile it anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench soak fuzz generate
 
@@ -9,7 +14,7 @@ demo: $(VENV)/.has-gateway
 	@exec $(BIN)/rfid-gateway demo $(ARGS)
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal -q -rfEs $(ARGS)
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal -q -rfEs $(ARGS)
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
