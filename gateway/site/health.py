@@ -50,7 +50,7 @@ class Health:
             self.silences, self._silent_since = self.silences + 1, min(self._silent_since, now)
         else:
             self.silences, self._silent_since = 0, inf
-            self._replies, self.heard_at = self._counters.replies, now
+            self._replies = self._counters.replies
         dead = self.silences >= _SILENCES and now >= self._silent_since + _SILENCE_S
         return dead or now >= self._failing_since + _STAMMER_S
 

@@ -111,6 +111,14 @@ class Polling:
         prepared_at = self._prepared_at
         await self.settle()
         fresh = self._prepared_at != prepared_at
+        if not self._channel.in_doubt:
+            return await self._look(known, census, fresh)
+        # If the list was another reader's, replies have slipped. Were that reader asked before the tag is
+        # confirmed, its next reply would slip into the confirmation's place.
+        async with self._bus.turn:
+            return await self._look(known, census, fresh)
+
+    async def _look(self, known: Collection[str], census: bool, fresh: bool) -> Sighting:
         census = census or self._census_due or not self._preparation.lists_new_only
         self._census_due = True  # until this poll has ended well
         try:
