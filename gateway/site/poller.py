@@ -15,6 +15,8 @@ _ROUTINE_CENSUS_S = 2.5
 # While readers are being connected, that goes first, with a round this often for those that are ready.
 _ROUND_WHILE_CONNECTING_S = 1.0
 _HUNG_S = 2.0
+# The probes of more than these would use up the requests' share of the bus.
+_FEW_OFFLINE = 8
 
 
 class Poller:
@@ -85,6 +87,8 @@ class Poller:
             if not watch or watch.health.failing:
                 all_tried.set()
             if watch and due[watch] <= self._loop.time():
-                await watch.probe()
+                # Taking turns with polls, a set-up would wait for a census before each short exchange.
+                with traffic(Priority.REQUEST if len(offline) <= _FEW_OFFLINE else Priority.POLL):
+                    await watch.probe()
             else:
                 await asyncio.sleep(QUICKEST_PROBE_S)
