@@ -87,10 +87,13 @@ class Wire:
         while (end := min(self.last_heard + quiet_s, latest)) > self._loop.time():
             await sleep_until(end)
 
-    def send(self, frame: bytes) -> None:
+    def require_open(self) -> Link:
         if not self._link:
             raise BusDown(f"{self._settings.id}: {self.problem}")
-        self._link.write(frame)
+        return self._link
+
+    def send(self, frame: bytes) -> None:
+        self.require_open().write(frame)
 
     def time_allowed(self, wire_bytes: int, busy_s: float) -> float:
         return wire_bytes * self.byte_s + busy_s * _SLOW_READER + self.margin_s

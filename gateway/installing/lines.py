@@ -66,8 +66,7 @@ class Port:
         await self._open(bus)
         try:
             yield bus
-            if not bus.wire.is_open:
-                raise BusDown(f"{line.id}: {bus.wire.problem}")
+            bus.wire.require_open()
         finally:
             bus.wire.close("the port is closed")
 

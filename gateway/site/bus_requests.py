@@ -11,7 +11,7 @@ from gateway.drivers.command import AnyCommand, Effect
 from gateway.drivers.family import Conflict
 from gateway.drivers.registry import PROTOCOLS
 from gateway.model.access import Caller, Scope
-from gateway.model.errors import BusDown, Busy, Unsupported
+from gateway.model.errors import Busy, Unsupported
 from gateway.site.errands import Begin
 from gateway.site.raw_commands import authorize, follow_up
 from gateway.site.reader import REQUEST_DEADLINE_S
@@ -38,7 +38,7 @@ async def discover(bus: RunningBus, caller: Caller) -> DiscoveryReport:
     caller.require(Scope.ADMIN)
 
     async def work(begin: Begin) -> DiscoveryReport:
-        _require_up(bus)
+        bus.bus.wire.require_open()
         if bus.discovering:
             raise Busy(f"a discovery is already running on bus '{bus.id}'")
         begin()
@@ -65,7 +65,7 @@ async def broadcast(bus: RunningBus, caller: Caller, command: AnyCommand, confir
     if command.spec.effect is Effect.CARD:
         raise Unsupported("a command that may change a card cannot be broadcast: send it to one reader")
     authorize(bus.family, caller, command, confirm)
-    _require_up(bus)
+    bus.bus.wire.require_open()
     readers = bus.readers
     unlisted = ReaderSettings(id="any", address=PROTOCOLS[bus.settings.protocol].factory_address)
     for driver in [reader.driver for reader in readers] or [bus.family.driver(bus.bus, unlisted)]:
@@ -86,8 +86,3 @@ async def broadcast(bus: RunningBus, caller: Caller, command: AnyCommand, confir
                 follow_up(reader, caller, command, "unknown")
 
     await bus.errands.run(work)
-
-
-def _require_up(bus: RunningBus) -> None:
-    if not bus.bus.wire.is_open:
-        raise BusDown(f"{bus.id}: {bus.bus.wire.problem}")

@@ -10,7 +10,7 @@ from gateway.bus.queue import Priority, traffic
 from gateway.cards.patience import between_tries
 from gateway.drivers.driver import Capability, Driver, Identity
 from gateway.drivers.family import Family
-from gateway.model.errors import BusDown, ReaderOffline, Unsupported
+from gateway.model.errors import ReaderOffline, Unsupported
 from gateway.model.events import EventType
 from gateway.model.tags import Tag
 from gateway.site.context import Context
@@ -80,8 +80,7 @@ class Reader:
 
     def require(self, *capabilities: Capability) -> None:
         """Refuse a request that this reader cannot serve now."""
-        if not self.bus.wire.is_open:
-            raise BusDown(f"{self.bus.settings.id}: {self.bus.wire.problem}")
+        self.bus.wire.require_open()
         if not self.online:
             raise ReaderOffline(f"reader '{self.id}' is offline: {self.problem}")
         for capability in capabilities:

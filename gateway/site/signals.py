@@ -46,8 +46,7 @@ class Signals:
         bus = self._driver.bus
         with traffic(Priority.SIGNAL, self._loop.time() + SIGNAL_DEADLINE_S):
             async with bus.turn:
-                if not bus.wire.is_open:
-                    raise BusDown(f"{bus.settings.id}: {bus.wire.problem}")
+                bus.wire.require_open()
                 if self._closing:
                     raise BusDown("the gateway is letting go of this reader. Nothing was sent")
                 begin()
